@@ -1,5 +1,5 @@
 //! What users stored with a release must open in every later one. The samples are never regenerated:
-//! a new format gets a new folder beside the old.
+//! a release that stores something new gets a folder beside the others.
 
 use crate::support::*;
 

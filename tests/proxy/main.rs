@@ -15,6 +15,7 @@ mod dialects;
 mod fault_run;
 mod flows;
 mod golden;
+mod golden_33eeba6;
 mod key_rotation;
 mod kill_switch;
 mod license;

@@ -1,18 +1,18 @@
-// Rows that the client of version 0.1.0 wrote, in a real WordPress. Every later client must open them.
+// Rows that released clients wrote, in a real WordPress. Every later client must open them.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { REPO } from '../support/lab.mjs';
-import { evaluate, fake, readRow, sent, success, writeRows } from './hooks.mjs';
+import { amend, evaluate, fake, readRow, sent, success, writeRows } from './hooks.mjs';
 import { shop } from './shop.mjs';
 
-const golden = JSON.parse(readFileSync(`${REPO}/tests/golden/v1/wordpress.json`, 'utf8'));
+const [golden, later] = ['v1', 'v1-33eeba6'].map((name) => JSON.parse(readFileSync(`${REPO}/tests/golden/${name}/wordpress.json`, 'utf8')));
 
-function restore(name, changes = {}) {
-  const sample = golden.samples[name];
+function restore(name, changes = {}, release = golden) {
+  const sample = release.samples[name];
   writeRows(sample.rows);
-  shop.configure({ ...golden.constants, ...sample.constants, ...changes });
-  fake('/2025-09/orders', success({}));
+  shop.configure({ ...release.constants, ...sample.constants, ...changes });
+  for (const base of ['', '/api']) fake(`${base}/2025-09/orders`, success({}));
   return sample;
 }
 
@@ -25,12 +25,13 @@ async function assertOpensWhole({ connection, install }) {
   const seen = evaluate('return [Acme\\client()->problem(), Acme\\client()->details()];');
   assert.deepEqual(seen, [null, { ...details, install_id }]);
   assert.equal(await shop.orders(), '200');
-  assert.deepEqual(presented('/2025-09/orders'), [[`Bearer ${access_token}`, null]]);
+  assert.deepEqual(presented(`${details.custody === 'proxy' ? '/api' : ''}/2025-09/orders`), [[`Bearer ${access_token}`, null]]);
 
   fake('/refresh', success({ access_token: 'next' }));
   evaluate("do_action('acme_vestibule_rescue');");
   assert.deepEqual(presented('/refresh'), [[`Bearer ${install_secret}`, { refresh_token }]]);
 
+  if (!install) return;
   fake('/installs/renew', success(install));
   evaluate('Acme\\client()->begin();');
   assert.deepEqual(presented('/installs/renew'), [[`Bearer ${install.install_secret}`, { install_context: install.install_context }]]);
@@ -40,8 +41,8 @@ test('golden: the connection and the install open whole', () => assertOpensWhole
 
 test("golden: they open whole where a language's domain was stored", () => assertOpensWhole(restore('language_domain')));
 
-test('golden: a flow that was begun before the update can be finished', () => {
-  const { rows, install, flow_state: begun } = restore('connected');
+function assertFlowFinishes(release) {
+  const { rows, install, flow_state: begun } = restore('connected', {}, release);
   // A row's name holds its state, which holds its time. So the row moves to the name that it would have today.
   const nameOf = (state) => `acme_vestibule_flow_${parseInt(state)}_${evaluate(`return hash('sha256', '1:${state}');`)}`;
   const state = begun.replace(/^\d+/, Math.floor(Date.now() / 1000));
@@ -49,8 +50,33 @@ test('golden: a flow that was begun before the update can be finished', () => {
   fake('/token', success({ access_token: 'next' }));
   const finish = `wp_set_current_user(1); $_GET = ['acme_state' => '${state}', 'acme_code' => 'c']; return Acme\\client()->finish();`;
   assert.equal(evaluate(finish), null);
-  const callback_url = `${golden.constants.WP_SITEURL}/wp-admin/admin.php?page=acme-connect`;
+  const callback_url = `${release.constants.WP_SITEURL}/wp-admin/admin.php?page=acme-connect`;
   assert.deepEqual(presented('/token'), [[`Bearer ${install.install_secret}`, { code: 'c', code_context: '', callback_url }]]);
+}
+
+test('golden: a flow that was begun before the update can be finished', () => assertFlowFinishes(golden));
+
+test('golden 33eeba6: a flow that was begun before the update can be finished', () => assertFlowFinishes(later));
+
+for (const name of ['connected', 'own_key_and_proxy_custody', 'handoff']) {
+  test(`golden 33eeba6: ${name} opens whole`, () => assertOpensWhole(restore(name, {}, later)));
+}
+
+test('golden 33eeba6: a disconnect that was yet to reach the provider still does', () => {
+  const { revocation } = restore('still_revoking', {}, later);
+  amend({ retryAt: 0 }, 'revocation');
+  fake('/revoke', success({}));
+  evaluate("do_action('acme_vestibule_revoke');");
+  assert.deepEqual(presented('/revoke'), [[`Bearer ${revocation.install.install_secret}`, { token: revocation.tokens.refresh_token }]]);
+});
+
+test('golden 33eeba6: a stored problem keeps its words and its detail', () => {
+  for (const [name, words] of [['blocked', /contact the plugin’s maker/], ['revoked', /revoked at the provider/]]) {
+    const { connection } = restore(name, {}, later);
+    const [problem, detail] = evaluate('return [Acme\\client()->problem(), Acme\\client()->problemDetail()];');
+    assert.match(problem, words);
+    assert.equal(detail, connection.detail);
+  }
 });
 
 test('golden: a connection that one 401 had stopped works again', () => assertOpensWhole(restore('stopped_by_a_401')));
