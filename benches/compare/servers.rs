@@ -30,10 +30,10 @@ pub struct Setup {
     pub apps: usize,
     pub custody: &'static str,
     pub redis: bool,
-    pub first_release: bool,
+    pub last_release: bool,
 }
 
-pub const PROXY_CUSTODY: Setup = Setup { apps: 1, custody: "proxy", redis: false, first_release: false };
+pub const PROXY_CUSTODY: Setup = Setup { apps: 1, custody: "proxy", redis: false, last_release: false };
 pub const SITE_CUSTODY: Setup = Setup { custody: "site", ..PROXY_CUSTODY };
 
 #[derive(Clone, Copy)]
@@ -118,9 +118,9 @@ impl Lab {
             )
             .unwrap();
         }
-        let Options { proxy_binary, first_release_binary, .. } = &self.options;
+        let Options { proxy_binary, last_release_binary, .. } = &self.options;
         let mut command =
-            clean_command(if setup.first_release { first_release_binary.as_ref().unwrap() } else { proxy_binary });
+            clean_command(if setup.last_release { last_release_binary.as_ref().unwrap() } else { proxy_binary });
         command.args(arguments).arg("--config").arg(self.write("vestibule.toml", settings));
         command
     }

@@ -9,14 +9,14 @@ async fn a_fleet_loses_no_connection_that_can_be_rescued() {
         settings(&provider, &format!("{FAULT_LIMITS}\nredis_url = \"{}\"\nkeys = {keys:?}", redis.url), FAULT_APP)
     };
     let (old, added, promoted) = (with_keys(&[KEY]), with_keys(&[KEY, OTHER_KEY]), with_keys(&[OTHER_KEY, KEY]));
-    let world = World::new(provider.clone(), &old, 3).await;
+    let world = World::new(provider.clone(), &old, &[Release::This; 3]).await;
     let upheaval = async {
         let kills = [(0, &old, true), (1, &old, true)];
         let rolling =
             [&added, &promoted].into_iter().flat_map(|settings| (0..3).map(move |index| (index, settings, false)));
         for (step, (index, settings, kill)) in (1..).zip(kills.into_iter().chain(rolling)) {
             world.reaches(step * 600).await;
-            world.replace(index, settings, kill).await;
+            world.replace(index, settings, Release::This, kill).await;
         }
     };
     tokio::join!(world.run_sites(), upheaval);

@@ -9,8 +9,8 @@ import { runClient } from './support/program.mjs';
 import { BUILT, settings, startDoorkeeper, startProxy } from './support/servers.mjs';
 import { CALLBACK, Site } from './support/site.mjs';
 
-const FIRST_RELEASE = process.env.FIRST_RELEASE_BINARY;
-assert.ok(FIRST_RELEASE, 'FIRST_RELEASE_BINARY is not set; `.ci/run` builds that release and sets it');
+const LAST_RELEASE = process.env.LAST_RELEASE_BINARY;
+assert.ok(LAST_RELEASE, 'LAST_RELEASE_BINARY is not set; `.ci/run` builds that release and sets it');
 const RCLONE_PORT = 53682;
 const freeRclonePort = await reservePort(RCLONE_PORT);
 const port = await freePort();
@@ -117,35 +117,9 @@ test('openid-client calls /api under proxy custody, and revokes', async () => {
   assert.deepEqual([(await provider.control()).live, await refresh()], [[], 'invalid_grant']);
 });
 
-test("the first release's routes open none of the new kinds of token", async () => {
+test('the last release takes the tokens that sites get today', async () => {
   const oldPort = await freePort();
-  const old = await Site.at(`http://127.0.0.1:${oldPort}`);
-  await startProxy(settings({ publicUrl, provider }), oldPort, FIRST_RELEASE);
-  const install = await owner.enroll('site');
-  const code_verifier = oauth.randomPKCECodeVerifier();
-  const code_challenge = await oauth.calculatePKCECodeChallenge(code_verifier);
-  const query = new URLSearchParams({ response_type: 'code', client_id: install.install_context, code_challenge, code_challenge_method: 'S256' });
-  const callback = await owner.consent(`${issuer}/authorize?${query}`);
-  assert.equal((await owner.http.get(callback.replace(publicUrl, old.proxyUrl))).status(), 400);
-
-  const code = new URL((await owner.http.get(callback)).headers().location).searchParams.get('code');
-  const { config, tokens } = await openidClient('site', { token_endpoint_auth_method: 'none' }, oauth.None());
-  const { client_id } = config.clientMetadata();
-  for (const [route, body] of [
-    ['/exchange', { handoff_code: code, code_verifier }],
-    ['/token', { code, code_context: code, callback_url: CALLBACK }],
-    ['/refresh', { refresh_token: tokens.refresh_token }],
-    ['/revoke', { token: tokens.refresh_token }],
-    ['/installs/renew', { install_context: client_id }],
-  ]) {
-    assert.match((await old.post(route, body, install)).error_description, /is not this proxy's/, route);
-  }
-  assert.equal((await old.http.get(old.connectUrl({ install_context: client_id }))).status(), 401);
-});
-
-test('the first release takes the tokens that sites get today', async () => {
-  const oldPort = await freePort();
-  await startProxy(settings({ publicUrl, provider }), oldPort, FIRST_RELEASE);
+  await startProxy(settings({ publicUrl, provider }), oldPort, LAST_RELEASE);
   const old = await Site.at(`http://127.0.0.1:${oldPort}`);
   assert.equal(await old.orders(await old.refresh(await owner.refresh(await owner.connect('sealed')))), 200);
 });

@@ -6,11 +6,11 @@ use crate::support::*;
 async fn loses_no_connection_that_can_be_rescued() {
     let provider = Provider::start().await;
     let settings = settings(&provider, FAULT_LIMITS, FAULT_APP);
-    let world = World::new(provider, &settings, 1).await;
+    let world = World::new(provider, &settings, &[Release::This]).await;
     let restarts = async {
         for refreshes in [2000, 4000, 6000, 8000] {
             world.reaches(refreshes).await;
-            world.replace(0, &settings, false).await;
+            world.replace(0, &settings, Release::This, false).await;
         }
     };
     tokio::join!(world.run_sites(), restarts);

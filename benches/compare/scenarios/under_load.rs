@@ -26,15 +26,15 @@ pub async fn connection(lab: &Lab) {
 }
 
 pub async fn connection_over_tls(lab: &Lab) {
-    let first_release = Setup { first_release: true, ..SITE_CUSTODY };
+    let last_release = Setup { last_release: true, ..SITE_CUSTODY };
     let site = trusted_site(lab, SITE_CUSTODY);
-    let first_site = lab.options.first_release_binary.is_some().then(|| trusted_site(lab, first_release));
+    let last_site = lab.options.last_release_binary.is_some().then(|| trusted_site(lab, last_release));
     let mut contenders = vec![
         ("Vestibule", Kind::Vestibule(SITE_CUSTODY), Work::Connection(&site)),
         ("grant on Node alone", Kind::Grant { express: false }, Work::GrantConnection),
     ];
-    if let Some(site) = &first_site {
-        contenders.push(("the first release (b2391b0)", Kind::Vestibule(first_release), Work::Connection(site)));
+    if let Some(site) = &last_site {
+        contenders.push(("the last release (33eeba6)", Kind::Vestibule(last_release), Work::Connection(site)));
     }
     let rows = compare(lab, "One whole connection, TLS", Link::Tls, &contenders).await;
     rows[1..].iter().for_each(|peer| rows[0].print_against(peer));

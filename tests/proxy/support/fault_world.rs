@@ -79,20 +79,20 @@ async fn attempt(request: reqwest::RequestBuilder) -> Option<Value> {
     serde_json::from_slice(&response.ok()?.bytes().await.ok()?).ok()
 }
 
-async fn start_replica(settings: &str) -> Replica {
+async fn start_replica(settings: &str, release: Release) -> Replica {
     let name = rand::random::<u64>().to_string();
-    let run = Run::with(settings).env("VESTIBULE_APPS__SHOP__TOKEN_HEADERS", &format!("x-replica={name}"));
+    let run = Run::with(settings).of(release).env("VESTIBULE_APPS__SHOP__TOKEN_HEADERS", &format!("x-replica={name}"));
     let (proxy, _unread_log) = run.serve_unheard().await;
     Replica { proxy, name, _unread_log }
 }
 
 impl World {
-    pub async fn new(provider: Provider, settings: &str, replicas: usize) -> Self {
+    pub async fn new(provider: Provider, settings: &str, replicas: &[Release]) -> Self {
         let mut random = StdRng::seed_from_u64(9700);
         provider.state().improvise = Some(Box::new(move || provider_fault(&mut random)));
         Self {
             provider,
-            replicas: join_all((0..replicas).map(|_| start_replica(settings))).await.into(),
+            replicas: join_all(replicas.iter().map(|release| start_replica(settings, *release))).await.into(),
             tally: RefCell::default(),
             refreshes_per_site: Cell::new(10_000 / SITES as usize),
             stopped: RefCell::default(),
@@ -116,8 +116,8 @@ impl World {
     }
 
     /// Starts a replica in the place of another, which gets SIGKILL or SIGTERM.
-    pub async fn replace(&self, index: usize, settings: &str, kill: bool) {
-        let next = start_replica(settings).await;
+    pub async fn replace(&self, index: usize, settings: &str, release: Release, kill: bool) {
+        let next = start_replica(settings, release).await;
         let mut old = std::mem::replace(&mut self.replicas.borrow_mut()[index], next);
         if kill {
             self.killed.borrow_mut().push(old.name);

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub use fault_world::{FAULT_APP, FAULT_LIMITS, World};
 pub use http::{Reply, client, get, param, raw_request, send, with_query};
-pub use process::{Proxy, Run};
+pub use process::{Proxy, Release, Run};
 pub use provider::{Act, Provider, Recorded};
 pub use serde_json::{Value, json};
 pub use site::{Begun, CALLBACK, CHALLENGE, Connection, VERIFIER, text};

@@ -9,15 +9,23 @@ use tempfile::TempDir;
 
 use super::eventually;
 
+#[derive(Clone, Copy)]
+pub enum Release {
+    This,
+    #[allow(dead_code, reason = "tests/fleet uses it")]
+    Last,
+}
+
 /// A folder and an environment to run the binary in.
 pub struct Run {
+    release: Release,
     folder: TempDir,
     env: Vec<(String, String)>,
 }
 
 impl Run {
     pub fn empty() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), env: Vec::new() }
+        Self { release: Release::This, folder: tempfile::tempdir().unwrap(), env: Vec::new() }
     }
 
     pub fn with(settings: impl AsRef<[u8]>) -> Self {
@@ -35,12 +43,19 @@ impl Run {
         self
     }
 
+    pub fn of(self, release: Release) -> Self {
+        Self { release, ..self }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
 
     fn command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_vestibule"));
+        let mut command = Command::new(match self.release {
+            Release::This => env!("CARGO_BIN_EXE_vestibule").into(),
+            Release::Last => std::env::var_os("LAST_RELEASE_BINARY").expect("`.ci/run fleet` builds the last release"),
+        });
         command.current_dir(self.folder.path()).env_clear().envs(self.env.clone());
         command
     }
