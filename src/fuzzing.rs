@@ -108,7 +108,7 @@ pub fn redirect_uri(input: &[u8]) {
 pub fn token(input: &[u8]) {
     static HEADERS: LazyLock<[String; 2]> = LazyLock::new(|| {
         [Purpose::State, Purpose::AccessToken].map(|purpose| {
-            let token = CONFIG.keys.seal_bytes(purpose, b"").unwrap();
+            let token = CONFIG.keys.issue_bytes(purpose, b"").unwrap();
             token[..=token.find('.').unwrap()].to_owned()
         })
     });
@@ -121,7 +121,7 @@ pub fn token(input: &[u8]) {
 /// Any claims behind a valid signature.
 pub fn signed_claims(input: &[u8]) {
     for purpose in Purpose::iter() {
-        is_accepted_anywhere(&CONFIG.keys.seal_bytes(purpose, input).unwrap());
+        is_accepted_anywhere(&CONFIG.keys.issue_bytes(purpose, input).unwrap());
     }
 }
 
@@ -149,7 +149,7 @@ pub fn provider_reply(input: &[u8]) {
         let token = serde_json::Value::from(grant.access_token.expose());
         assert!(status.is_success() && token != "");
         with_install(|snapshot, install| {
-            let tokens = flow::hand_over(snapshot, &install(), grant, &Default::default()).unwrap();
+            let tokens = flow::issue_tokens(snapshot, &install(), grant, &Default::default()).unwrap();
             assert!(seal::is_shaped_like_ours(&tokens.access_token) && !holds(&tokens.extra.into(), &token));
         });
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Challenge, Nonce};
 use crate::rules::{Account, CallbackUrl, Identity, Place, PublicClient};
-use crate::seal::{Claims, Key, ProviderCode, ProviderToken, Purpose};
+use crate::seal::{Claims, Digest, ProviderCode, ProviderToken, Purpose};
 
 /// The provider's `state`. Names are short because providers limit its length.
 #[derive(Serialize, Deserialize)]
@@ -33,7 +33,7 @@ pub struct Flow {
     #[serde(rename = "i")]
     pub install_id: String,
     #[serde(rename = "u")]
-    pub callback: CallbackUrl,
+    pub callback_url: CallbackUrl,
     #[serde(rename = "s")]
     pub site_state: String,
     #[serde(rename = "n")]
@@ -58,7 +58,7 @@ pub struct Flow {
 impl Flow {
     pub fn owner(&self, app: &str) -> Identity {
         let public_client = self.standard.as_ref().and_then(|request| request.public_client.clone());
-        Identity { public_client, ..Identity::new(app, self.install_id.clone(), [&self.callback]) }
+        Identity { public_client, ..Identity::new(app, self.install_id.clone(), [&self.callback_url]) }
     }
 }
 
@@ -77,8 +77,8 @@ pub struct OauthCode {
     pub app: String,
     pub code: ProviderCode,
     pub flow: Flow,
-    #[serde(default, skip_serializing_if = "CallbackData::is_empty")]
-    pub callback: CallbackData,
+    #[serde(rename = "callback", default, skip_serializing_if = "GrantContext::is_empty")]
+    pub context: GrantContext,
 }
 
 /// The `client_id` of a client that registered with no secret.
@@ -91,7 +91,7 @@ pub struct PublicClientId {
 
 /// What later steps need from the flow and from the provider's callback.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct CallbackData {
+pub struct GrantContext {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub params: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -106,7 +106,7 @@ pub struct CallbackData {
     pub api_url: Option<String>,
 }
 
-impl CallbackData {
+impl GrantContext {
     pub fn place(&self) -> Place<'_> {
         Place { region: self.region.as_deref(), account: self.account.as_ref() }
     }
@@ -124,8 +124,8 @@ pub struct CodeContext {
     pub callback_url: CallbackUrl,
     pub expires_at: u64,
     pub nonce: Nonce,
-    #[serde(default, skip_serializing_if = "CallbackData::is_empty")]
-    pub callback: CallbackData,
+    #[serde(rename = "callback", default, skip_serializing_if = "GrantContext::is_empty")]
+    pub context: GrantContext,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -137,8 +137,8 @@ pub struct HandoffCode {
     pub return_url: CallbackUrl,
     pub expires_at: u64,
     pub nonce: Nonce,
-    #[serde(default, skip_serializing_if = "CallbackData::is_empty")]
-    pub callback: CallbackData,
+    #[serde(rename = "callback", default, skip_serializing_if = "GrantContext::is_empty")]
+    pub context: GrantContext,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -165,7 +165,7 @@ pub struct SealedRefresh {
     pub access_expires_at: Option<u64>,
     /// Names the token that this one replaced, which is superseded once this one is used.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub predecessor: Option<Key>,
+    pub predecessor: Option<Digest>,
     /// The access token that came with it, where `/revoke` needs one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub access_token: Option<ProviderToken>,
@@ -175,8 +175,8 @@ pub struct SealedRefresh {
     /// Lets `/revoke`, given only that access token, find a refresh whose reply was lost.
     #[serde(default)]
     pub access_fingerprint: Option<String>,
-    #[serde(default, skip_serializing_if = "CallbackData::is_empty")]
-    pub callback: CallbackData,
+    #[serde(rename = "callback", default, skip_serializing_if = "GrantContext::is_empty")]
+    pub context: GrantContext,
 }
 
 #[derive(Serialize, Deserialize)]

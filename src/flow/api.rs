@@ -1,7 +1,7 @@
 //! Who is calling `/api`, and with which of the provider's tokens.
 
 use super::{Install, Snapshot, UnsealedToken, check_client};
-use crate::claims::{CallbackData, SealedAccess};
+use crate::claims::{GrantContext, SealedAccess};
 use crate::config::Custody;
 use crate::rules::{Cause, Refusal};
 
@@ -24,6 +24,6 @@ pub fn open_access_token<'a>(
         return Err(Cause::AccessExpired.because("The access token has expired."));
     };
     let SealedAccess { owner, token, region, account, api_url, .. } = sealed;
-    let callback = CallbackData { region, account, api_url, ..CallbackData::default() };
-    Ok((Install::proved(app, owner), UnsealedToken::bare(token, callback), seconds_left))
+    let context = GrantContext { region, account, api_url, ..GrantContext::default() };
+    Ok((Install::proved(app, owner), UnsealedToken::bare(token, context), seconds_left))
 }

@@ -89,7 +89,11 @@ pub fn connect<'a>(
     begin(snapshot, app, owner, options)
 }
 
-pub fn hand_off<'a>(snapshot: &Snapshot<'a>, handoff: Handoff, options: FlowOptions) -> Result<BegunFlow<'a>, Refusal> {
+pub fn begin_handoff<'a>(
+    snapshot: &Snapshot<'a>,
+    handoff: Handoff,
+    options: FlowOptions,
+) -> Result<BegunFlow<'a>, Refusal> {
     let app = snapshot.app(&handoff.platform)?;
     if !app.handoff {
         return Err(Cause::HandoffOff.because("This app does not allow the handoff flow."));
@@ -137,7 +141,7 @@ pub(super) fn begin<'a>(
     let verifier = app.authorize.pkce.then(|| nonce.verifier(snapshot.keys)).transpose()?;
     let flow = Flow {
         install_id,
-        callback,
+        callback_url: callback,
         site_state: options.state,
         nonce,
         expires_at: snapshot.now + snapshot.lifetimes.flow,
@@ -218,15 +222,15 @@ fn bind_to_browser(
     let (of_state, of_cookie) = purposes(entrance);
     let mut value = seal::random_id();
     let mut state = State { app: app.slug.clone(), cookie_hash: cookie::hash(&value), flow: Some(flow) };
-    let mut token = snapshot.keys.seal_as(of_state, &state)?;
+    let mut token = snapshot.keys.issue_as(of_state, &state)?;
     let too_long = app.authorize.max_state_length.is_some_and(|limit| token.len() as u64 > limit);
     if let Some(flow) = state.flow.take_if(|_| too_long) {
-        value = snapshot.keys.seal_as(of_cookie, &FlowCookie { app: app.slug.clone(), flow })?;
+        value = snapshot.keys.issue_as(of_cookie, &FlowCookie { app: app.slug.clone(), flow })?;
         if value.len() > cookie::MAX_VALUE_LENGTH {
             return Err(Refusal::bad_field("state", "and the callback URL are together too long for this provider"));
         }
         state.cookie_hash = cookie::hash(&value);
-        token = snapshot.keys.seal_as(of_state, &state)?;
+        token = snapshot.keys.issue_as(of_state, &state)?;
     }
     let name = FlowCookieName::new(snapshot.public_url, &state.cookie_hash);
     Ok((token, name.set(&value, snapshot.lifetimes.flow + snapshot.lifetimes.leeway + COOKIE_OUTLIVES_FLOW)))

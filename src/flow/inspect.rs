@@ -53,7 +53,11 @@ impl Facts {
         match flow {
             Some(flow) => {
                 let owner = flow.owner(&app);
-                Self { callback_urls: vec![flow.callback], expires_at: Some(flow.expires_at), ..Self::of_owner(owner) }
+                Self {
+                    callback_urls: vec![flow.callback_url],
+                    expires_at: Some(flow.expires_at),
+                    ..Self::of_owner(owner)
+                }
             }
             None => Self { app, ..Self::default() },
         }

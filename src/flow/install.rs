@@ -112,8 +112,8 @@ pub fn issue_install(snapshot: &Snapshot, install: NewInstall, trusted: bool) ->
     let context =
         InstallContext { app: identity.app.clone(), install_id: identity.install_id.clone(), callback_urls, trusted };
     Ok(Credentials {
-        install_context: snapshot.keys.seal(&context)?,
-        install_secret: snapshot.keys.seal(&InstallSecret(identity))?,
+        install_context: snapshot.keys.issue(&context)?,
+        install_secret: snapshot.keys.issue(&InstallSecret(identity))?,
         install_id: context.install_id,
     })
 }

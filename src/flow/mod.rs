@@ -3,7 +3,6 @@
 mod api;
 mod begin;
 mod callback;
-mod hand_over;
 mod inspect;
 mod install;
 mod redeem;
@@ -12,12 +11,12 @@ mod revoke;
 mod session;
 mod snapshot;
 pub mod standard;
+mod tokens;
 mod unseal;
 
 pub use api::*;
 pub use begin::*;
 pub use callback::*;
-pub use hand_over::*;
 pub use inspect::*;
 pub use install::*;
 pub use redeem::*;
@@ -25,4 +24,5 @@ pub use refresh::*;
 pub use revoke::*;
 pub use session::*;
 pub use snapshot::*;
+pub use tokens::*;
 pub use unseal::*;

@@ -1,7 +1,7 @@
 //! The checks that stand between a code and the client secret.
 
 use super::{Install, Snapshot};
-use crate::claims::{CallbackData, CodeContext, HandoffCode, Nonce};
+use crate::claims::{CodeContext, GrantContext, HandoffCode, Nonce};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal;
 use crate::seal::{CodeVerifier, ProviderCode};
@@ -11,7 +11,7 @@ pub struct VerifiedCode<'a> {
     install: Install<'a>,
     code: ProviderCode,
     verifier: Option<CodeVerifier>,
-    callback: CallbackData,
+    context: GrantContext,
 }
 
 impl<'a> VerifiedCode<'a> {
@@ -27,8 +27,8 @@ impl<'a> VerifiedCode<'a> {
         self.verifier.as_ref()
     }
 
-    pub fn callback(&self) -> &CallbackData {
-        &self.callback
+    pub fn context(&self) -> &GrantContext {
+        &self.context
     }
 }
 
@@ -44,16 +44,16 @@ pub fn verify_code<'a>(
     callback_url: &str,
 ) -> Result<VerifiedCode<'a>, Refusal> {
     const FIELD: &str = "code_context";
-    let context: CodeContext = snapshot.open_flow_token(FIELD, code_context)?;
-    snapshot.refuse_expired(FIELD, context.expires_at)?;
-    install.must_own(FIELD, &context.app, &context.install_id)?;
-    if !context.callback_url.is(callback_url).map_err(|problem| Refusal::bad_field("callback_url", problem))? {
+    let claims: CodeContext = snapshot.open_flow_token(FIELD, code_context)?;
+    snapshot.refuse_expired(FIELD, claims.expires_at)?;
+    install.must_own(FIELD, &claims.app, &claims.install_id)?;
+    if !claims.callback_url.is(callback_url).map_err(|problem| Refusal::bad_field("callback_url", problem))? {
         return Err(Cause::OtherCallback.because("`callback_url` is not the one that began this flow."));
     }
-    if !seal::constant_time_eq(&code_hash(code), &context.code_hash) {
+    if !seal::constant_time_eq(&code_hash(code), &claims.code_hash) {
         return Err(Cause::OtherCode.because("`code` is not the one that `code_context` was made for."));
     }
-    verified(snapshot, install, ProviderCode::new(code), &context.nonce, context.callback)
+    verified(snapshot, install, ProviderCode::new(code), &claims.nonce, claims.context)
 }
 
 pub fn verify_handoff<'a>(
@@ -71,7 +71,7 @@ pub fn verify_handoff<'a>(
     if !app.handoff {
         return Err(Cause::HandoffOff.because("This app no longer allows the handoff flow."));
     }
-    verified(snapshot, Install::proved(app, identity), handoff.code, &handoff.nonce, handoff.callback)
+    verified(snapshot, Install::proved(app, identity), handoff.code, &handoff.nonce, handoff.context)
 }
 
 pub(super) fn verified<'a>(
@@ -79,9 +79,9 @@ pub(super) fn verified<'a>(
     install: Install<'a>,
     code: ProviderCode,
     nonce: &Nonce,
-    callback: CallbackData,
+    context: GrantContext,
 ) -> Result<VerifiedCode<'a>, Refusal> {
     let pkce = install.app().authorize.pkce;
     let verifier = pkce.then(|| nonce.verifier(snapshot.keys)).transpose()?;
-    Ok(VerifiedCode { install, code, verifier, callback })
+    Ok(VerifiedCode { install, code, verifier, context })
 }

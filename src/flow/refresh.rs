@@ -2,7 +2,7 @@
 
 use super::unseal::open_sealed_refresh;
 use super::{Grant, Install, Snapshot, UnsealedToken};
-use crate::claims::{CallbackData, SealedRefresh};
+use crate::claims::{GrantContext, SealedRefresh};
 use crate::config::Custody;
 use crate::rules::{Cause, Refusal};
 use crate::seal;
@@ -11,7 +11,7 @@ use crate::seal::ProviderToken;
 pub enum RefreshPlan {
     AtProvider(UnsealedToken),
     /// The provider's token stays as it is, and only its seal is renewed.
-    Reseal(Grant, CallbackData),
+    Reseal(Grant, GrantContext),
 }
 
 pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -> Result<RefreshPlan, Refusal> {
@@ -24,7 +24,7 @@ pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -
         if app.accept_raw_refresh_tokens && app.token.refresh {
             return Ok(RefreshPlan::AtProvider(UnsealedToken::bare(
                 ProviderToken::new(token),
-                CallbackData::default(),
+                GrantContext::default(),
             )));
         }
     }
@@ -33,7 +33,7 @@ pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -
         reseal,
         access_expires_at,
         access_fingerprint,
-        callback,
+        context,
         token_host,
         access_token,
         predecessor,
@@ -45,7 +45,7 @@ pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -
             .refresh
             .then_some(RefreshPlan::AtProvider(UnsealedToken {
                 token,
-                callback,
+                context,
                 access_fingerprint,
                 access_token,
                 token_host,
@@ -55,6 +55,6 @@ pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -
     }
     match access_expires_at.map(|expiry| expiry.saturating_sub(snapshot.now)) {
         Some(0) => Err(Cause::GrantDead.because("The provider's token has expired, and it gave no refresh token.")),
-        remaining => Ok(RefreshPlan::Reseal(Grant { token_host, ..Grant::bare(token, remaining) }, callback)),
+        remaining => Ok(RefreshPlan::Reseal(Grant { token_host, ..Grant::bare(token, remaining) }, context)),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::unseal::{check_owner, open_sealed_refresh};
 use super::{Install, Snapshot};
-use crate::claims::{CallbackData, SealedAccess};
+use crate::claims::{GrantContext, SealedAccess};
 use crate::config::{Custody, RevokeToken};
 use crate::rules::Refusal;
 use crate::seal;
@@ -19,9 +19,9 @@ pub struct Revocable {
     /// The site may hold a live access token, or a refresh token, that is not among these.
     pub hides_access_token: bool,
     pub hides_refresh_token: bool,
-    pub callback: CallbackData,
+    pub context: GrantContext,
     pub token_host: Option<String>,
-    pub predecessor: Option<seal::Key>,
+    pub predecessor: Option<seal::Digest>,
 }
 
 impl Revocable {
@@ -66,7 +66,7 @@ pub fn open_revocable(snapshot: &Snapshot, install: &Install, token: &str) -> Re
             hides_access_token: false,
             hides_refresh_token: sealed.refresh_token_left_out,
             predecessor: None,
-            callback: CallbackData { region: sealed.region, account: sealed.account, ..CallbackData::default() },
+            context: GrantContext { region: sealed.region, account: sealed.account, ..GrantContext::default() },
             token_host: sealed.token_host,
         });
     }
@@ -83,7 +83,7 @@ pub fn open_revocable(snapshot: &Snapshot, install: &Install, token: &str) -> Re
         refresh_token,
         access_may_have_expired: sealed.access_expires_at.is_some_and(is_near),
         predecessor: sealed.predecessor,
-        callback: sealed.callback,
+        context: sealed.context,
         token_host: sealed.token_host,
     })
 }

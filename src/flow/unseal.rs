@@ -1,7 +1,7 @@
 //! Opening a sealed token, for the three steps that take one.
 
 use super::{Install, Snapshot};
-use crate::claims::{CallbackData, SealedRefresh};
+use crate::claims::{GrantContext, SealedRefresh};
 use crate::config::App;
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, ProviderToken};
@@ -10,17 +10,17 @@ use crate::seal::{self, ProviderToken};
 #[derive(Clone)]
 pub struct UnsealedToken {
     pub token: ProviderToken,
-    pub callback: CallbackData,
+    pub context: GrantContext,
     /// For a refresh token: that of the access token which came with it.
     pub access_fingerprint: Option<String>,
     pub access_token: Option<ProviderToken>,
     pub token_host: Option<String>,
-    pub predecessor: Option<seal::Key>,
+    pub predecessor: Option<seal::Digest>,
 }
 
 impl UnsealedToken {
-    pub fn bare(token: ProviderToken, callback: CallbackData) -> Self {
-        Self { token, callback, access_fingerprint: None, access_token: None, token_host: None, predecessor: None }
+    pub fn bare(token: ProviderToken, context: GrantContext) -> Self {
+        Self { token, context, access_fingerprint: None, access_token: None, token_host: None, predecessor: None }
     }
 }
 

@@ -7,7 +7,7 @@ use super::table::Weigh;
 use super::unix_now;
 use crate::config::Lifetimes;
 use crate::flow::Grant;
-use crate::seal::{Key, ProviderToken};
+use crate::seal::{Digest, ProviderToken};
 
 #[derive(Default)]
 pub struct Known {
@@ -52,7 +52,7 @@ impl Successor {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Partner {
     pub refresh_token: ProviderToken,
-    pub predecessor: Option<Key>,
+    pub predecessor: Option<Digest>,
 }
 
 /// What the provider gave for a refresh token.
@@ -62,12 +62,13 @@ pub struct Answer {
     grant: Grant,
     extra: String,
     answered_at: u64,
-    pub audience: Audience,
+    #[serde(rename = "audience")]
+    pub given_to: GivenTo,
 }
 
 /// A token that does not rotate can just be refreshed again, and its site expects a new access token each time.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub enum Audience {
+pub enum GivenTo {
     /// The token rotated, so nothing else can take this answer's place.
     Everyone,
     /// Its caller left before it came.
@@ -77,10 +78,10 @@ pub enum Audience {
 }
 
 impl Answer {
-    pub fn new(grant: &Grant, audience: Audience) -> Self {
+    pub fn new(grant: &Grant, given_to: GivenTo) -> Self {
         let mut grant = grant.clone();
         let extra = Value::from(std::mem::take(&mut grant.extra)).to_string();
-        Self { grant, extra, answered_at: unix_now(), audience }
+        Self { grant, extra, answered_at: unix_now(), given_to }
     }
 
     /// Gives up the fields of `extra` that do not fit in this many bytes.
@@ -131,11 +132,11 @@ impl Weigh for Answer {
 /// One change to what is known. Both memories take the same ones.
 #[derive(Clone)]
 pub enum Change {
-    Answered(Key, Box<Answer>),
-    AnswerTaken(Key),
+    Answered(Digest, Box<Answer>),
+    AnswerTaken(Digest),
     /// Only the first one counts, so that the mark lasts one grace.
-    Superseded(Key, Successor),
-    Dead(Key),
-    /// The key is an access token's.
-    AccessCameWith(Key, Partner),
+    Superseded(Digest, Successor),
+    Dead(Digest),
+    /// The digest is an access token's.
+    AccessCameWith(Digest, Partner),
 }

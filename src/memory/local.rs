@@ -10,7 +10,7 @@ use super::entries::{Answer, Change, Known, Partner, Successor, dead_lifetime};
 use super::table::{Table, Weigh};
 use crate::config::Config;
 use crate::rules::Identity;
-use crate::seal::Key;
+use crate::seal::Digest;
 
 /// Of an answer's `extra`, once bulky answers could push out other sites' tokens.
 const EXTRA_ALWAYS_KEPT: usize = 2 << 10;
@@ -18,7 +18,7 @@ const EXTRA_ALWAYS_KEPT: usize = 2 << 10;
 /// Each kind has a table of its own, so that a flood of dead tokens cannot push answers out.
 pub struct LocalMemory {
     /// An entry lives as long as its task.
-    pub running: HashMap<Key, watch::Sender<Option<Outcome>>>,
+    pub running: HashMap<Digest, watch::Sender<Option<Outcome>>>,
     pub spent_codes: Table<()>,
     pub by_access_token: Table<Partner>,
     answers: Table<(Identity, Answer)>,
@@ -45,32 +45,32 @@ impl LocalMemory {
         }
     }
 
-    pub fn recall(&mut self, key: &Key) -> Known {
+    pub fn recall(&mut self, digest: &Digest) -> Known {
         Known {
-            is_dead: self.dead.get(key).is_some(),
-            successor: self.superseded.get(key).cloned(),
-            answer: self.answers.get(key).map(|(_, answer)| answer.clone()),
+            is_dead: self.dead.get(digest).is_some(),
+            successor: self.superseded.get(digest).cloned(),
+            answer: self.answers.get(digest).map(|(_, answer)| answer.clone()),
         }
     }
 
     pub fn apply(&mut self, owner: &Identity, change: Change) {
         match change {
-            Change::Answered(key, answer) => {
+            Change::Answered(digest, answer) => {
                 let room = if self.answers.can_spare(answer.bytes()) { usize::MAX } else { EXTRA_ALWAYS_KEPT };
-                self.answers.insert(key, (owner.clone(), answer.trimmed(room)));
+                self.answers.insert(digest, (owner.clone(), answer.trimmed(room)));
             }
-            Change::AnswerTaken(key) => drop(self.answers.remove(&key)),
-            Change::Superseded(key, successor) => {
-                self.answers.remove(&key);
-                if self.superseded.get(&key).is_none() {
-                    self.superseded.insert(key, successor);
+            Change::AnswerTaken(digest) => drop(self.answers.remove(&digest)),
+            Change::Superseded(digest, successor) => {
+                self.answers.remove(&digest);
+                if self.superseded.get(&digest).is_none() {
+                    self.superseded.insert(digest, successor);
                 }
             }
-            Change::Dead(key) => {
-                self.answers.remove(&key);
-                self.dead.insert(key, ());
+            Change::Dead(digest) => {
+                self.answers.remove(&digest);
+                self.dead.insert(digest, ());
             }
-            Change::AccessCameWith(key, partner) => self.by_access_token.insert(key, partner),
+            Change::AccessCameWith(digest, partner) => self.by_access_token.insert(digest, partner),
         }
     }
 

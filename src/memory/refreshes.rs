@@ -9,12 +9,12 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use super::Memory;
-use super::entries::{Answer, Audience, Change, Known, Partner, Successor};
+use super::entries::{Answer, Change, GivenTo, Known, Partner, Successor};
 use super::shared::{LEASE, Turn};
 use crate::flow::{Grant, UnsealedToken};
 use crate::provider::timed_out;
 use crate::rules::{Cause, Identity, Refusal};
-use crate::seal::{self, Key, ProviderToken};
+use crate::seal::{self, Digest, ProviderToken};
 
 /// The provider may already have rotated the token, so its answer is worth a long wait.
 pub const CALL_LIMIT: Duration = Duration::from_secs(60);
@@ -28,7 +28,7 @@ pub type Outcome = Result<Grant, Refusal>;
 struct Refresh {
     owner: Identity,
     unsealed: UnsealedToken,
-    key: Key,
+    digest: Digest,
     waiters: watch::Sender<Option<Outcome>>,
 }
 
@@ -39,15 +39,15 @@ impl Memory {
         &'static self,
         owner: &Identity,
         unsealed: &UnsealedToken,
-        call: impl FnOnce(Key) -> BoxFuture<'static, Outcome>,
+        call: impl FnOnce(Digest) -> BoxFuture<'static, Outcome>,
     ) -> Pending {
-        let key = owner.key_of(&unsealed.token);
+        let digest = owner.digest_of(&unsealed.token);
         let mut local = self.local.lock();
-        let pending = local.running.get(&key).map(watch::Sender::subscribe).unwrap_or_else(|| {
+        let pending = local.running.get(&digest).map(watch::Sender::subscribe).unwrap_or_else(|| {
             let (waiters, pending) = watch::channel(None);
-            local.running.insert(key, waiters.clone());
-            let refresh = Refresh { owner: owner.clone(), unsealed: unsealed.clone(), key, waiters };
-            self.detached_calls.spawn(self.run(refresh, call(key)));
+            local.running.insert(digest, waiters.clone());
+            let refresh = Refresh { owner: owner.clone(), unsealed: unsealed.clone(), digest, waiters };
+            self.detached_calls.spawn(self.run(refresh, call(digest)));
             pending
         });
         Pending(pending)
@@ -56,7 +56,7 @@ impl Memory {
     async fn run(&self, refresh: Refresh, call: BoxFuture<'_, Outcome>) {
         let outcome = AssertUnwindSafe(self.settle(&refresh, call)).catch_unwind().await;
         let outcome = outcome.unwrap_or_else(|_| Err(Cause::Internal.because("The refresh failed inside the proxy.")));
-        self.local.lock().running.remove(&refresh.key);
+        self.local.lock().running.remove(&refresh.digest);
         if refresh.waiters.is_closed() {
             let Identity { app, install_id, .. } = refresh.owner;
             let cause = outcome.as_ref().err().map(|refusal| <&str>::from(refusal.cause));
@@ -72,11 +72,11 @@ impl Memory {
         let mut awaited = None;
         loop {
             let (shared, turn) = match &self.shared {
-                Some(shared) => shared.claim(refresh.key, &lease, &std::mem::take(&mut news)).await,
+                Some(shared) => shared.claim(refresh.digest, &lease, &std::mem::take(&mut news)).await,
                 None => (Known::default(), Turn::Alone),
             };
-            let held = (turn == Turn::Ours).then_some((refresh.key, lease.as_str()));
-            let known = shared.or(self.local.lock().recall(&refresh.key));
+            let held = (turn == Turn::Ours).then_some((refresh.digest, lease.as_str()));
+            let known = shared.or(self.local.lock().recall(&refresh.digest));
             if let Some((outcome, changes)) = self.remembered(refresh, known, awaited.take()).await {
                 self.record(&refresh.owner, changes, held).await;
                 return outcome;
@@ -90,7 +90,7 @@ impl Memory {
                 }
                 Turn::Unknown => return Err(memory_is_down()),
                 Turn::Theirs(_) if Instant::now() >= deadline => return Err(timed_out()),
-                Turn::Theirs(their_lease) => awaited = Some(Audience::WaitersOf(their_lease)),
+                Turn::Theirs(their_lease) => awaited = Some(GivenTo::WaitersOf(their_lease)),
             }
             sleep(pause).await;
             pause = SLOWEST_POLL.min(pause * 2);
@@ -99,9 +99,9 @@ impl Memory {
 
     async fn remembered(
         &self,
-        Refresh { owner, key, .. }: &Refresh,
+        Refresh { owner, digest, .. }: &Refresh,
         known: Known,
-        awaited: Option<Audience>,
+        awaited: Option<GivenTo>,
     ) -> Option<(Outcome, Vec<Change>)> {
         if known.is_dead || self.leads_to_a_dead_token(owner, known.successor.clone()).await {
             let refusal = Cause::GrantDead.because("The provider has already said that the grant has ended.");
@@ -112,9 +112,9 @@ impl Memory {
             return Some((Err(Cause::Superseded.because(description).retry_after(1)), Vec::new()));
         }
         let answer = known.answer?;
-        let changes = match &answer.audience {
-            Audience::NextCaller => vec![Change::AnswerTaken(*key)],
-            audience if *audience == Audience::Everyone || Some(audience) == awaited.as_ref() => Vec::new(),
+        let changes = match &answer.given_to {
+            GivenTo::NextCaller => vec![Change::AnswerTaken(*digest)],
+            given_to if *given_to == GivenTo::Everyone || Some(given_to) == awaited.as_ref() => Vec::new(),
             _ => return None,
         };
         Some((Ok(answer.into_grant()), changes))
@@ -125,7 +125,7 @@ impl Memory {
             let Some(Successor { refresh_token, .. }) = successor else {
                 break;
             };
-            let (known, _) = self.look_up(owner.key_of(&refresh_token)).await;
+            let (known, _) = self.look_up(owner.digest_of(&refresh_token)).await;
             if known.is_dead {
                 return true;
             }
@@ -134,25 +134,25 @@ impl Memory {
         false
     }
 
-    async fn look_up(&self, key: Key) -> (Known, Turn) {
+    async fn look_up(&self, digest: Digest) -> (Known, Turn) {
         let (shared, turn) = match &self.shared {
-            Some(shared) => shared.look_up(key).await,
+            Some(shared) => shared.look_up(digest).await,
             None => (Known::default(), Turn::Alone),
         };
-        (shared.or(self.local.lock().recall(&key)), turn)
+        (shared.or(self.local.lock().recall(&digest)), turn)
     }
 
     /// What a refresh of this token gave, once any that is under way has ended.
     pub async fn successor_of(&self, owner: &Identity, token: &ProviderToken) -> Result<Option<Successor>, Refusal> {
-        let (key, deadline) = (owner.key_of(token), Instant::now() + LEASE);
-        let running = self.local.lock().running.get(&key).map(watch::Sender::subscribe);
+        let (digest, deadline) = (owner.digest_of(token), Instant::now() + LEASE);
+        let running = self.local.lock().running.get(&digest).map(watch::Sender::subscribe);
         if let Some(pending) = running
             && let Ok(grant) = Pending(pending).outcome().await
         {
             return Ok(Successor::of(grant));
         }
         loop {
-            let (known, turn) = self.look_up(key).await;
+            let (known, turn) = self.look_up(digest).await;
             match (known.successor.or_else(|| Successor::of(known.answer?.into_grant())), turn) {
                 (None, Turn::Unknown) => return Err(memory_is_down()),
                 (None, Turn::Theirs(_)) if Instant::now() >= deadline => return Err(timed_out()),
@@ -164,16 +164,16 @@ impl Memory {
 
     /// Known if this access token has lately been replaced or issued by a refresh.
     pub async fn partner_of(&self, owner: &Identity, access_token: &ProviderToken) -> Result<Option<Partner>, Refusal> {
-        let key = owner.key_of_access(&seal::fingerprint(access_token.expose()));
-        let here = self.local.lock().by_access_token.get(&key).cloned();
+        let digest = owner.digest_of_access(&seal::fingerprint(access_token.expose()));
+        let here = self.local.lock().by_access_token.get(&digest).cloned();
         match &self.shared {
-            Some(shared) if here.is_none() => shared.partner_of(key).await.ok_or_else(memory_is_down),
+            Some(shared) if here.is_none() => shared.partner_of(digest).await.ok_or_else(memory_is_down),
             _ => Ok(here),
         }
     }
 
     /// After a revoke. No answer is given for a dead token, even one that is stored later.
-    pub async fn bury(&self, owner: &Identity, dead: impl Iterator<Item = Key>, newest: Option<Key>) {
+    pub async fn bury(&self, owner: &Identity, dead: impl Iterator<Item = Digest>, newest: Option<Digest>) {
         self.record(owner, dead.map(Change::Dead).chain(newest.map(Change::AnswerTaken)).collect(), None).await;
     }
 
@@ -181,7 +181,7 @@ impl Memory {
         self.local.lock().forget_answers_of(concerns);
     }
 
-    async fn record(&self, owner: &Identity, changes: Vec<Change>, lease: Option<(Key, &str)>) {
+    async fn record(&self, owner: &Identity, changes: Vec<Change>, lease: Option<(Digest, &str)>) {
         self.apply_here(owner, &changes);
         if let Some(shared) = &self.shared {
             shared.record(&changes, lease).await;
@@ -193,7 +193,7 @@ impl Memory {
         for change in changes {
             match change {
                 // Redis has these for the other replicas. A copy here would be given a second time.
-                Change::Answered(_, answer) if self.shared.is_some() && answer.audience != Audience::Everyone => {}
+                Change::Answered(_, answer) if self.shared.is_some() && answer.given_to != GivenTo::Everyone => {}
                 _ => local.apply(owner, change.clone()),
             }
         }
@@ -210,23 +210,23 @@ impl Refresh {
         superseded.into_iter().chain(paired).collect()
     }
 
-    fn pair(&self, access_fingerprint: &str, refresh_token: &ProviderToken, predecessor: Option<Key>) -> Change {
+    fn pair(&self, access_fingerprint: &str, refresh_token: &ProviderToken, predecessor: Option<Digest>) -> Change {
         let partner = Partner { refresh_token: refresh_token.clone(), predecessor };
-        Change::AccessCameWith(self.owner.key_of_access(access_fingerprint), partner)
+        Change::AccessCameWith(self.owner.digest_of_access(access_fingerprint), partner)
     }
 
-    fn changes_after(&self, outcome: &Outcome, lease: Option<(Key, &str)>) -> Vec<Change> {
+    fn changes_after(&self, outcome: &Outcome, lease: Option<(Digest, &str)>) -> Vec<Change> {
         let grant = match outcome {
             Ok(grant) => grant,
-            Err(refusal) if refusal.cause == Cause::GrantDead => return vec![Change::Dead(self.key)],
+            Err(refusal) if refusal.cause == Cause::GrantDead => return vec![Change::Dead(self.digest)],
             Err(_) => return Vec::new(),
         };
-        let audience = match lease {
-            _ if grant.predecessor.is_some() => Some(Audience::Everyone),
-            _ if self.waiters.is_closed() => Some(Audience::NextCaller),
-            lease => lease.map(|(_, lease)| Audience::WaitersOf(lease.to_owned())),
+        let given_to = match lease {
+            _ if grant.predecessor.is_some() => Some(GivenTo::Everyone),
+            _ if self.waiters.is_closed() => Some(GivenTo::NextCaller),
+            lease => lease.map(|(_, lease)| GivenTo::WaitersOf(lease.to_owned())),
         };
-        let answered = audience.map(|audience| Change::Answered(self.key, Box::new(Answer::new(grant, audience))));
+        let answered = given_to.map(|given_to| Change::Answered(self.digest, Box::new(Answer::new(grant, given_to))));
         let access = seal::fingerprint(grant.access_token.expose());
         let paired = grant.refresh_token.as_ref().map(|token| self.pair(&access, token, grant.predecessor));
         answered.into_iter().chain(paired).collect()

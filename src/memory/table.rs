@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use lru::LruCache;
 
-use crate::seal::Key;
+use crate::seal::Digest;
 
 pub struct Table<V> {
     /// Only `insert` moves an entry, so the order is that of age.
-    entries: LruCache<Key, (Instant, V)>,
+    entries: LruCache<Digest, (Instant, V)>,
     lifetime: Duration,
     bytes: usize,
     most_bytes: usize,
@@ -47,19 +47,19 @@ impl<V: Weigh> Table<V> {
         self.bytes + bytes <= self.most_bytes / 4
     }
 
-    pub fn get(&mut self, key: &Key) -> Option<&V> {
+    pub fn get(&mut self, key: &Digest) -> Option<&V> {
         self.prune();
         self.entries.peek(key).map(|(_, value)| value)
     }
 
-    pub fn insert(&mut self, key: Key, value: V) {
+    pub fn insert(&mut self, key: Digest, value: V) {
         self.bytes += value.bytes();
         let displaced = self.entries.push(key, (Instant::now(), value));
         self.bytes -= displaced.map_or(0, |(_, (_, value))| value.bytes());
         self.prune();
     }
 
-    pub fn remove(&mut self, key: &Key) -> Option<V> {
+    pub fn remove(&mut self, key: &Digest) -> Option<V> {
         let (_, value) = self.entries.pop(key)?;
         self.bytes -= value.bytes();
         Some(value)

@@ -12,7 +12,7 @@ use super::Stream;
 use super::api_headers::{passes_to_provider, passes_to_site};
 use super::mask::{MaskedBody, SHORTEST_SECRET, is_masked};
 use super::request::authorization;
-use crate::claims::CallbackData;
+use crate::claims::GrantContext;
 use crate::config::App;
 use crate::flow::{UnsealedToken, reveals};
 use crate::rules::{ApiTarget, Cause, Refusal, append_query, decode_query};
@@ -47,7 +47,7 @@ impl<'a> ApiCredentials<'a> {
             headers.insert(AUTHORIZATION, authorization("Bearer", token)?);
         }
         for (name, value) in &api.api_set_headers {
-            let value = HeaderValue::try_from(self.unsealed.callback.place().fill(value)?.replace(TOKEN, token));
+            let value = HeaderValue::try_from(self.unsealed.context.place().fill(value)?.replace(TOKEN, token));
             let mut value =
                 value.map_err(|_| Refusal::bad_field("token", "holds characters that a header cannot carry"))?;
             value.set_sensitive(true);
@@ -80,8 +80,8 @@ impl<'a> ApiCredentials<'a> {
     fn url(&self, target: &ApiTarget) -> Result<Url, Refusal> {
         let api = &self.app.api;
         let base = match target.host.or(api.api_url.as_ref()) {
-            Some(endpoint) => endpoint.at(self.unsealed.callback.place())?,
-            None => Cow::Owned(named_base(self.app, &self.unsealed.callback)?),
+            Some(endpoint) => endpoint.at(self.unsealed.context.place())?,
+            None => Cow::Owned(named_base(self.app, &self.unsealed.context)?),
         };
         let mut url = [base.as_str().trim_end_matches('/'), target.path].concat();
         // A paging link brings back what was masked in it.
@@ -132,11 +132,11 @@ fn is_same_header(one: &str, other: &str) -> bool {
     one.split(['-', '_']).eq(other.split(['-', '_']))
 }
 
-fn named_base(app: &App, callback: &CallbackData) -> Result<Url, Refusal> {
+fn named_base(app: &App, context: &GrantContext) -> Result<Url, Refusal> {
     let field = app.api.api_url_field.as_ref().ok_or_else(|| Cause::Unsupported.because("This app has no api_url."))?;
     let unnamed =
         || Cause::AccessExpired.because(format!("This token names no API host. A refresh reads `{field}` again."));
     let refused =
         || Cause::ClientRefused.because(format!("The provider's `{field}` is not one of the app's api_hosts."));
-    app.api.allowed_base(callback.api_url.as_ref().ok_or_else(unnamed)?).ok_or_else(refused)
+    app.api.allowed_base(context.api_url.as_ref().ok_or_else(unnamed)?).ok_or_else(refused)
 }

@@ -53,7 +53,7 @@ impl Call {
     // RFC 6749 §4.1.3
     pub fn exchange(verified: &VerifiedCode, now: u64) -> Result<Self, Refusal> {
         let app = verified.install().app();
-        let request = Draft { app, step: Step::Code, place: verified.callback().place(), now };
+        let request = Draft { app, step: Step::Code, place: verified.context().place(), now };
         request.for_code(verified.code().expose(), verified.verifier().map(CodeVerifier::expose), app.token.client_auth)
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::CallbackUrl;
-use crate::seal::{self, Key, ProviderToken, Purpose};
+use crate::seal::{self, Digest, ProviderToken, Purpose};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Identity {
@@ -46,12 +46,12 @@ impl Identity {
         if self.public_client.is_some() { Purpose::PublicRefreshToken } else { Purpose::RefreshToken }
     }
 
-    /// The install is part of the key, so no install is ever given another's answer.
-    pub fn key_of(&self, refresh_token: &ProviderToken) -> Key {
+    /// The install is part of the digest, so no install is ever given another's answer.
+    pub fn digest_of(&self, refresh_token: &ProviderToken) -> Digest {
         seal::digest(&[&self.app, &self.install_id, refresh_token.expose()])
     }
 
-    pub fn key_of_access(&self, fingerprint: &str) -> Key {
+    pub fn digest_of_access(&self, fingerprint: &str) -> Digest {
         seal::digest(&[&self.app, &self.install_id, fingerprint])
     }
 }

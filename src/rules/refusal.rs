@@ -5,7 +5,7 @@ use std::fmt;
 
 use strum::{EnumIter, IntoStaticStr};
 
-use crate::seal::SealError;
+use crate::seal::IssueError;
 
 /// The precise cause, as it appears in the request log.
 #[derive(Clone, Copy, Debug, PartialEq, EnumIter, IntoStaticStr)]
@@ -138,9 +138,9 @@ impl Refusal {
     }
 }
 
-impl From<SealError> for Refusal {
-    fn from(_: SealError) -> Self {
-        Cause::Internal.because("A token could not be sealed.")
+impl From<IssueError> for Refusal {
+    fn from(_: IssueError) -> Self {
+        Cause::Internal.because("A token could not be issued.")
     }
 }
 

@@ -5,7 +5,7 @@ use openssl::nid::Nid;
 use openssl::pkey::{Id, PKey};
 use serde_json::{Map, Value};
 
-use super::SealError;
+use super::IssueError;
 
 pub struct PrivateKey(Box<dyn JwsSigner>);
 
@@ -24,11 +24,11 @@ impl PrivateKey {
         }))
     }
 
-    pub fn sign(&self, key_id: Option<&str>, claims: Map<String, Value>) -> Result<String, SealError> {
+    pub fn sign(&self, key_id: Option<&str>, claims: Map<String, Value>) -> Result<String, IssueError> {
         let mut header = JwsHeader::new();
         header.set_token_type("JWT");
         key_id.into_iter().for_each(|id| header.set_key_id(id));
-        jws::serialize_compact(Value::from(claims).to_string().as_bytes(), &header, &*self.0).map_err(|_| SealError)
+        jws::serialize_compact(Value::from(claims).to_string().as_bytes(), &header, &*self.0).map_err(|_| IssueError)
     }
 }
 

@@ -5,23 +5,23 @@ use std::fmt;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
+use sha2::{Digest as _, Sha256};
 
 use super::base64url;
 
 /// Names an entry in memory.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
-pub struct Key([u8; 32]);
+pub struct Digest([u8; 32]);
 
 /// One hash of several parts. Each is length-prefixed, so no two lists collide.
-pub fn digest(parts: &[&str]) -> Key {
+pub fn digest(parts: &[&str]) -> Digest {
     let mut hasher = Sha256::new();
     for part in parts {
         hasher.update((part.len() as u64).to_be_bytes());
         hasher.update(part);
     }
-    Key(hasher.finalize().into())
+    Digest(hasher.finalize().into())
 }
 
 /// Enough of a hash to recognise a value again.
@@ -29,19 +29,19 @@ pub fn fingerprint(text: &str) -> String {
     base64url(&digest(&[text]).0[..9])
 }
 
-impl fmt::Display for Key {
+impl fmt::Display for Digest {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&base64url(self.0))
     }
 }
 
-impl From<Key> for String {
-    fn from(key: Key) -> Self {
-        key.to_string()
+impl From<Digest> for String {
+    fn from(digest: Digest) -> Self {
+        digest.to_string()
     }
 }
 
-impl TryFrom<String> for Key {
+impl TryFrom<String> for Digest {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {

@@ -7,7 +7,7 @@ use josekit::JoseError;
 use josekit::jws::{self, JwsAlgorithm, JwsHeader, JwsSigner, JwsVerifier};
 use sha2::Sha256;
 
-use super::{ClientSecret, SealError};
+use super::{ClientSecret, IssueError};
 
 #[derive(Clone)]
 pub(super) struct Hs256(Hmac<Sha256>);
@@ -22,8 +22,8 @@ impl Hs256 {
         keyed.chain_update(message).finalize().into_bytes().into()
     }
 
-    pub(super) fn compact(&self, header: &JwsHeader, payload: &[u8]) -> Result<String, SealError> {
-        jws::serialize_compact(payload, header, self).map_err(|_| SealError)
+    pub(super) fn compact(&self, header: &JwsHeader, payload: &[u8]) -> Result<String, IssueError> {
+        jws::serialize_compact(payload, header, self).map_err(|_| IssueError)
     }
 
     /// josekit's errors quote the token, so they are dropped here.
@@ -46,7 +46,7 @@ pub fn verify_with_secret(secret: &ClientSecret, token: &str) -> Option<Vec<u8>>
 }
 
 #[cfg(any(test, feature = "demo", feature = "fuzzing"))]
-pub fn sign_with_secret(secret: &ClientSecret, payload: &[u8]) -> Result<String, SealError> {
+pub fn sign_with_secret(secret: &ClientSecret, payload: &[u8]) -> Result<String, IssueError> {
     Hs256::new(secret.expose().as_bytes()).compact(&JwsHeader::new(), payload)
 }
 

@@ -13,16 +13,16 @@ mod token;
 pub use assertion::PrivateKey;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-pub use digest::{Key, digest, fingerprint};
+pub use digest::{Digest, digest, fingerprint};
 #[cfg(any(test, feature = "demo", feature = "fuzzing"))]
 pub use hs256::sign_with_secret;
 pub use hs256::{hex_mac, verify_with_secret};
 pub use keys::{KeyId, KeyRing, Purpose, generate_key};
 use rand::distr::{Alphanumeric, SampleString};
 pub use secret::{ClientSecret, CodeVerifier, LicenseSecret, ProviderCode, ProviderToken};
-use sha2::{Digest, Sha256};
+use sha2::{Digest as _, Sha256};
 use subtle::ConstantTimeEq;
-pub use token::{Claims, OpenError, Opened, SealError, is_shaped_like_ours};
+pub use token::{Claims, IssueError, OpenError, Opened, is_shaped_like_ours};
 
 /// 22 letters and digits: 130 bits, and nothing that a site's firewall scores.
 pub fn random_id() -> String {

@@ -30,7 +30,7 @@ proptest! {
 
     #[test]
     fn opens_for_its_own_purpose_alone(purpose in any_purpose(), payload: Vec<u8>) {
-        let token = ring().seal_bytes(purpose, &payload).unwrap();
+        let token = ring().issue_bytes(purpose, &payload).unwrap();
         prop_assert!(is_shaped_like_ours(&token));
         prop_assert_eq!(ring().open_bytes(purpose, &token).unwrap().claims, payload);
         for other in Purpose::iter().filter(|other| *other != purpose) {
@@ -41,7 +41,7 @@ proptest! {
     #[test]
     fn refuses_any_changed_or_missing_byte(purpose in any_purpose(), payload: [u8; 20], flip in 1..128u8) {
         let ring = ring();
-        let token = ring.seal_bytes(purpose, &payload).unwrap();
+        let token = ring.issue_bytes(purpose, &payload).unwrap();
         for position in 0..token.len() {
             let mut changed = token.clone().into_bytes();
             changed[position] ^= flip;
@@ -53,7 +53,7 @@ proptest! {
 
 #[test]
 fn refuses_a_short_tag_an_empty_iv_and_a_key_segment() {
-    let token = ring().seal_bytes(Purpose::AccessToken, b"{}").unwrap();
+    let token = ring().issue_bytes(Purpose::AccessToken, b"{}").unwrap();
     let parts: Vec<&str> = token.split('.').collect();
     for (index, replacement) in [(4, &parts[4][..4]), (4, &parts[4][..16]), (2, ""), (1, "AAAA")] {
         let mut changed = parts.clone();
@@ -100,7 +100,7 @@ fn refuses_crit_and_alg_none_in_a_providers_token() {
 #[test]
 fn names_the_missing_key() {
     let other = KeyRing::parse(&[generate_key()]).unwrap();
-    let token = other.seal_bytes(Purpose::InstallSecret, b"{}").unwrap();
+    let token = other.issue_bytes(Purpose::InstallSecret, b"{}").unwrap();
     let expected = OpenError::UnknownKey(other.current_id());
     assert_eq!(refusal(Purpose::InstallSecret, &token), Some(expected));
 }

@@ -45,7 +45,7 @@ pub enum OpenError {
 
 /// The crypto library failed. Its message may quote key material, so it is not kept.
 #[derive(Debug)]
-pub struct SealError;
+pub struct IssueError;
 
 impl Purpose {
     pub fn is_encrypted(self) -> bool {
@@ -55,13 +55,14 @@ impl Purpose {
 }
 
 impl KeyRing {
-    pub fn seal<T: Claims>(&self, claims: &T) -> Result<String, SealError> {
-        self.seal_as(T::PURPOSE, claims)
+    /// Encrypts the claims, or only signs them, as their purpose says.
+    pub fn issue<T: Claims>(&self, claims: &T) -> Result<String, IssueError> {
+        self.issue_as(T::PURPOSE, claims)
     }
 
     /// For claims that serve two purposes.
-    pub fn seal_as(&self, purpose: Purpose, claims: &impl Serialize) -> Result<String, SealError> {
-        self.seal_bytes(purpose, &serde_json::to_vec(claims).map_err(|_| SealError)?)
+    pub fn issue_as(&self, purpose: Purpose, claims: &impl Serialize) -> Result<String, IssueError> {
+        self.issue_bytes(purpose, &serde_json::to_vec(claims).map_err(|_| IssueError)?)
     }
 
     pub fn open<T: Claims>(&self, token: &str) -> Result<Opened<T>, OpenError> {
@@ -74,10 +75,10 @@ impl KeyRing {
         Ok(Opened { claims, key })
     }
 
-    pub fn seal_bytes(&self, purpose: Purpose, payload: &[u8]) -> Result<String, SealError> {
+    pub fn issue_bytes(&self, purpose: Purpose, payload: &[u8]) -> Result<String, IssueError> {
         let key = self.current();
         if purpose.is_encrypted() {
-            return encrypt(key, purpose, payload).ok_or(SealError);
+            return encrypt(key, purpose, payload).ok_or(IssueError);
         }
         let mut header = JwsHeader::new();
         header.set_algorithm("HS256");

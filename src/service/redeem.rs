@@ -17,14 +17,14 @@ impl Proxy {
         let call = Call::exchange(verified, unix_now())?;
         let _slot = self.slots(app).take(CallKind::Redeem)?;
 
-        let key = seal::digest(&[&app.client_id, verified.code().expose()]);
-        if !self.memory.spend_code(key).await {
+        let digest = seal::digest(&[&app.client_id, verified.code().expose()]);
+        if !self.memory.spend_code(digest).await {
             return Err(Cause::CodeSpent.because("This code has already been redeemed."));
         }
         let reply =
             record.waiting_on_provider(pin!(self.outbound.send(call, self.config.limits.provider_timeout))).await;
         let grant = reply.and_then(|reply| reply.grant(app, Operation::Exchange, unix_now()));
-        let place = verified.callback().place();
+        let place = verified.context().place();
         let mut grant = grant.map(|grant| Grant { token_host: app.token.host(place), ..grant });
         if let (Ok(grant), Some(url)) = (&mut grant, &app.token.long_lived_url) {
             // The code is spent, so a short-lived token is better than none.
@@ -38,10 +38,10 @@ impl Proxy {
             }
         }
         let tokens = grant
-            .and_then(|grant| flow::hand_over(&self.snapshot(&record.proven), install, grant, verified.callback()));
+            .and_then(|grant| flow::issue_tokens(&self.snapshot(&record.proven), install, grant, verified.context()));
         match tokens {
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {
-                self.memory.give_back_code(key).await;
+                self.memory.give_back_code(digest).await;
                 Err(refusal)
             }
             tokens => tokens.map_err(|refusal| Refusal { already_sent: Some(Sent::Code), ..refusal }),

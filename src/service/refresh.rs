@@ -9,7 +9,7 @@ use crate::flow::{self, Grant, Install, RefreshPlan, Tokens, UnsealedToken};
 use crate::memory::{CALL_LIMIT, CallKind, Outcome, unix_now};
 use crate::provider::{Call, Operation, timed_out};
 use crate::rules::{Cause, Identity, Place, Refusal};
-use crate::seal::Key;
+use crate::seal::Digest;
 
 impl Proxy {
     pub async fn refresh(
@@ -18,14 +18,14 @@ impl Proxy {
         install: &Install<'_>,
         token: &str,
     ) -> Result<Tokens, Refusal> {
-        let (grant, callback) = match flow::open_refresh_token(&self.snapshot(&record.proven), install, token)? {
-            RefreshPlan::Reseal(grant, callback) => (grant, callback),
+        let (grant, context) = match flow::open_refresh_token(&self.snapshot(&record.proven), install, token)? {
+            RefreshPlan::Reseal(grant, context) => (grant, context),
             RefreshPlan::AtProvider(unsealed) => {
                 let outcome = self.refresh_once(&self.config.apps[&install.app().slug], install.identity(), &unsealed);
-                (self.wait_for_detached(record, outcome).await?, unsealed.callback)
+                (self.wait_for_detached(record, outcome).await?, unsealed.context)
             }
         };
-        flow::hand_over(&self.snapshot(&record.proven), install, grant, &callback)
+        flow::issue_tokens(&self.snapshot(&record.proven), install, grant, &context)
     }
 
     /// Waits `provider_timeout` for a call that goes on regardless. A replica that is stopping will not be
@@ -52,17 +52,19 @@ impl Proxy {
         owner: &Identity,
         unsealed: &UnsealedToken,
     ) -> impl Future<Output = Outcome> + use<> {
-        self.memory.refresh(owner, unsealed, |key| Box::pin(self.ask_provider(app, key, unsealed.clone()))).outcome()
+        self.memory
+            .refresh(owner, unsealed, |digest| Box::pin(self.ask_provider(app, digest, unsealed.clone())))
+            .outcome()
     }
 
     /// A host calls every token dead that it did not issue. So a token that names no region is tried in each.
-    async fn ask_provider(&'static self, app: &App, key: Key, unsealed: UnsealedToken) -> Outcome {
+    async fn ask_provider(&'static self, app: &App, digest: Digest, unsealed: UnsealedToken) -> Outcome {
         let _slot = self.slots(app).take(CallKind::Refresh)?;
         let deadline = Instant::now() + CALL_LIMIT;
         let mut verdict = Cause::ClientChanged
             .because("The app's token host calls this token dead, but is not the one that issued it.");
-        for place in app.urls.candidates(unsealed.callback.place()) {
-            match self.ask_at(app, key, &unsealed, place, deadline).await {
+        for place in app.urls.candidates(unsealed.context.place()) {
+            match self.ask_at(app, digest, &unsealed, place, deadline).await {
                 Err(refusal) if refusal.cause == Cause::GrantDead => {
                     if !app.token.has_moved(unsealed.token_host.as_deref(), place) {
                         verdict = refusal;
@@ -77,7 +79,7 @@ impl Proxy {
     async fn ask_at(
         &self,
         app: &App,
-        key: Key,
+        digest: Digest,
         unsealed: &UnsealedToken,
         place: Place<'_>,
         deadline: Instant,
@@ -88,6 +90,6 @@ impl Proxy {
         grant.keep_only_shared_fields(app);
         grant.region = place.region.map(str::to_owned);
         let has_rotated = grant.refresh_token.get_or_insert(unsealed.token.clone()).expose() != unsealed.token.expose();
-        Ok(Grant { token_host: app.token.host(place), predecessor: has_rotated.then_some(key), ..grant })
+        Ok(Grant { token_host: app.token.host(place), predecessor: has_rotated.then_some(digest), ..grant })
     }
 }

@@ -9,7 +9,7 @@ use crate::flow::{Install, Revocable, UnsealedToken};
 use crate::memory::{CallKind, Successor, unix_now};
 use crate::provider::{Call, RevokeAnswer, TokenKind};
 use crate::rules::{Cause, Identity, Refusal};
-use crate::seal::{Key, ProviderToken};
+use crate::seal::{Digest, ProviderToken};
 
 /// How often a revoke refreshes, or is overtaken by a refresh, before it gives up.
 const MOST_ROUNDS: usize = 3;
@@ -32,7 +32,7 @@ struct Disconnect {
     earlier_access_tokens: Vec<ProviderToken>,
     earlier_refresh_tokens: Vec<ProviderToken>,
     /// Names the refresh tokens that `newest` has replaced, even those that are known only by name.
-    rotated_away: Vec<Key>,
+    rotated_away: Vec<Digest>,
     /// What a refresh has shown, once one has been made.
     grant_lives: Option<bool>,
 }
@@ -83,7 +83,7 @@ impl Disconnect {
         if revocation != Revocation::Done && self.app.revoke.is_some() {
             return Ok(revocation);
         }
-        let newest = self.newest.refresh_token.as_ref().map(|token| self.owner.key_of(token));
+        let newest = self.newest.refresh_token.as_ref().map(|token| self.owner.digest_of(token));
         let dead = self.rotated_away.into_iter().chain(newest.filter(|_| revocation == Revocation::Done));
         self.proxy.memory.bury(&self.owner, dead, newest).await;
         Ok(revocation)
@@ -175,10 +175,10 @@ impl Disconnect {
         };
         // Without its predecessor, because the site may never have received this token.
         let token_host = self.newest.token_host.clone();
-        let unsealed = UnsealedToken { token_host, ..UnsealedToken::bare(token, self.newest.callback.clone()) };
+        let unsealed = UnsealedToken { token_host, ..UnsealedToken::bare(token, self.newest.context.clone()) };
         match self.proxy.refresh_once(self.app, &self.owner, &unsealed).await {
             Ok(mut grant) => {
-                (self.newest.token_host, self.newest.callback.region) = (grant.token_host.take(), grant.region.take());
+                (self.newest.token_host, self.newest.context.region) = (grant.token_host.take(), grant.region.take());
                 Successor::of(grant).into_iter().for_each(|successor| self.move_on_to(successor, false));
                 self.grant_lives = Some(true);
             }
@@ -192,7 +192,7 @@ impl Disconnect {
     fn move_on_to(&mut self, Successor { refresh_token, access_token, expires_in }: Successor, remembered: bool) {
         let newest = &mut self.newest;
         let replaced = newest.refresh_token.take().filter(|token| token.expose() != refresh_token.expose());
-        self.rotated_away.extend(replaced.iter().map(|token| self.owner.key_of(token)));
+        self.rotated_away.extend(replaced.iter().map(|token| self.owner.digest_of(token)));
         self.earlier_refresh_tokens.extend(replaced);
         self.earlier_access_tokens.extend(newest.access_token.take());
         let is_near = expires_in.is_some_and(|seconds| seconds <= Revocable::EXPIRY_MARGIN);
@@ -252,7 +252,7 @@ impl Disconnect {
     /// A token that names no region goes to each, because the wrong one would say that it is already gone.
     async fn send(&self, endpoint: &Revoke, token: (TokenKind, &ProviderToken)) -> Result<RevokeAnswer, Refusal> {
         let Proxy { config, outbound, .. } = self.proxy;
-        let places = self.app.urls.candidates(self.newest.callback.place());
+        let places = self.app.urls.candidates(self.newest.context.place());
         let answers = join_all(places.into_iter().map(|place| async move {
             let call = Call::revoke(self.app, endpoint, token, place, unix_now())?;
             outbound.send(call, config.limits.provider_timeout).await?.revoked(self.app, unix_now())
@@ -261,8 +261,8 @@ impl Disconnect {
     }
 
     fn host_has_moved(&self) -> bool {
-        let Revocable { token_host, callback, .. } = &self.newest;
-        let places = self.app.urls.candidates(callback.place());
+        let Revocable { token_host, context, .. } = &self.newest;
+        let places = self.app.urls.candidates(context.place());
         places.into_iter().all(|place| self.app.token.has_moved(token_host.as_deref(), place))
     }
 }

@@ -41,7 +41,7 @@ pub async fn obtain(
         code_challenge: seal::sha256_base64url(&verifier),
         code_challenge_method: None,
     };
-    let begun = flow::hand_off(&snapshot(), handoff, FlowOptions { account, ..FlowOptions::default() });
+    let begun = flow::begin_handoff(&snapshot(), handoff, FlowOptions { account, ..FlowOptions::default() });
     let begun = begun.map_err(|refusal| refusal.description.replace("`account`", "--account"))?;
 
     let caught = listen(&app.redirect_uri).await;

@@ -8,7 +8,7 @@ use hyper::header::{ACCEPT, HeaderMap, HeaderValue};
 
 use super::console::Console;
 use super::{Options, advice, provider_text};
-use crate::claims::CallbackData;
+use crate::claims::GrantContext;
 use crate::config::{App, ClientAuth, Config, Custody, RefreshWith, Step};
 use crate::flow::{Grant, UnsealedToken, VerifiedCode};
 use crate::memory::unix_now;
@@ -99,7 +99,7 @@ impl<'a> Trial<'a> {
         let others = [ClientAuth::Post, ClientAuth::Basic, ClientAuth::BasicRaw, ClientAuth::BasicSecret];
         let others = others.into_iter().filter(|style| *style != app.token.client_auth && app.secret().is_ok());
         for style in [app.token.client_auth].into_iter().chain(others) {
-            let draft = Draft { app, step: Step::Code, place: self.code.callback().place(), now: unix_now() };
+            let draft = Draft { app, step: Step::Code, place: self.code.context().place(), now: unix_now() };
             let call = draft.for_code(&made_up, app.authorize.pkce.then_some(&made_up), style)?;
             if self
                 .ask(call, Operation::Exchange)
@@ -116,7 +116,7 @@ impl<'a> Trial<'a> {
         let Some(url) = &self.app.token.long_lived_url else {
             return Ok(());
         };
-        let call = Call::long_lived(self.app, url, &grant.access_token, self.code.callback().place(), unix_now())?;
+        let call = Call::long_lived(self.app, url, &grant.access_token, self.code.context().place(), unix_now())?;
         match self.ask(call, Operation::Refresh).await {
             Ok(long) => {
                 self.console.passed("long-lived", lifetime(&long));
@@ -195,7 +195,7 @@ impl<'a> Trial<'a> {
             return Ok(false);
         }
         for token in TokenKind::wanted_by(revoke, Some(&grant.access_token), grant.refresh_token.as_ref()) {
-            let call = Call::revoke(self.app, revoke, token, self.code.callback().place(), unix_now())?;
+            let call = Call::revoke(self.app, revoke, token, self.code.context().place(), unix_now())?;
             let failure = match self.outbound.send(call, self.config.limits.provider_timeout).await {
                 Ok(reply) => match reply.revoked(self.app, unix_now()) {
                     Ok(RevokeAnswer::Gone) => continue,
@@ -249,7 +249,7 @@ impl<'a> Trial<'a> {
     }
 
     async fn ask_to_refresh(&mut self, token: &ProviderToken) -> Result<Result<Grant, Failure>, Refusal> {
-        let call = Call::refresh(self.app, token, self.code.callback().place(), unix_now())?;
+        let call = Call::refresh(self.app, token, self.code.context().place(), unix_now())?;
         Ok(self.ask(call, Operation::Refresh).await)
     }
 
@@ -273,8 +273,8 @@ impl<'a> Trial<'a> {
         };
         let headers = HeaderMap::from_iter([(ACCEPT, HeaderValue::from_static("application/json"))]);
         let call = ApiCall { method: &Method::GET, headers: &headers, path, query, body: Stream::default() };
-        let callback = CallbackData { api_url: grant.api_url.clone(), ..self.code.callback().clone() };
-        let token = UnsealedToken::bare(grant.access_token.clone(), callback);
+        let context = GrantContext { api_url: grant.api_url.clone(), ..self.code.context().clone() };
+        let token = UnsealedToken::bare(grant.access_token.clone(), context);
         let (head, body) = self.outbound.forward(self.app, &token, target, call, Arc::new(|| true)).await?.into_parts();
         let body = Limited::new(body, 64 << 10).collect().await.map(|body| body.to_bytes().into()).unwrap_or_default();
         Ok(Reply { status: head.status, headers: head.headers, body })

@@ -8,7 +8,7 @@ use params::code_param;
 use super::redeem::code_hash;
 use super::{Entrance, Snapshot, WayBack, purposes};
 use crate::claims::{
-    CallbackData, CodeContext, Flow, FlowCookie, FlowCookieName, HandoffCode, OauthCode, State, cookie,
+    CodeContext, Flow, FlowCookie, FlowCookieName, GrantContext, HandoffCode, OauthCode, State, cookie,
 };
 use crate::config::App;
 use crate::rules::{Cause, Place, Refusal, append_query};
@@ -34,17 +34,18 @@ pub fn callback(
     let (app, entrance, state) = open_state(snapshot, path_app, reply)?;
     let cookie_name = FlowCookieName::new(snapshot.public_url, &state.cookie_hash);
     let flow = flow_of_this_browser(snapshot, entrance, state, cookie_name.find(cookies))?;
-    let admitted =
-        snapshot.admit(app, &flow.owner(&app.slug)).and_then(|()| entrance.admit(app, "callback_url", &flow.callback));
+    let admitted = snapshot
+        .admit(app, &flow.owner(&app.slug))
+        .and_then(|()| entrance.admit(app, "callback_url", &flow.callback_url));
     let is_admitted = admitted.is_ok();
     let outcome = snapshot.refuse_expired("state", flow.expires_at).and(admitted);
     match outcome.and_then(|()| pass_on(snapshot, app, &flow, reply)) {
         Ok(location) => Ok(ReturnToSite { location, clear_cookie: cookie_name.set("", 0) }),
         Err(refusal) if is_admitted => {
             let error = if refusal.cause == Cause::FlowExpired { "flow_expired" } else { "server_error" };
-            let is_an_app =
-                flow.callback.has_private_scheme() || (flow.standard.is_some() && flow.callback.is_on_this_computer());
-            let site = (!is_an_app).then(|| flow.callback.host().to_owned());
+            let is_an_app = flow.callback_url.has_private_scheme()
+                || (flow.standard.is_some() && flow.callback_url.is_on_this_computer());
+            let site = (!is_an_app).then(|| flow.callback_url.host().to_owned());
             snapshot.proven.way_back.get_or_init(|| WayBack { url: return_url(app, &flow, &[("error", error)]), site });
             Err(refusal)
         }
@@ -69,14 +70,14 @@ fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) 
         Err(error) => return Ok(return_url(app, flow, &[("error", error)])),
     };
     reply.check_signature(app)?;
-    Ok(match bind_code(snapshot, app, flow.clone(), code, callback_data(app, flow, reply)?)? {
+    Ok(match bind_code(snapshot, app, flow.clone(), code, grant_context(app, flow, reply)?)? {
         (CODE_CONTEXT, token) => return_url(app, flow, &[("code", code), (CODE_CONTEXT, &token)]),
         (name, token) => return_url(app, flow, &[(name, &token)]),
     })
 }
 
 fn return_url(app: &App, flow: &Flow, answer: &[(&str, &str)]) -> String {
-    let mut url = flow.callback.as_str().to_owned();
+    let mut url = flow.callback_url.as_str().to_owned();
     let state = (!flow.site_state.is_empty()).then_some(("state", flow.site_state.as_str()));
     // RFC 9207 §2
     let issuer = flow.standard.as_ref().map(|_| ("iss", app.issuer_url.as_str()));
@@ -165,45 +166,45 @@ fn bind_code(
     app: &App,
     mut flow: Flow,
     code: &str,
-    callback: CallbackData,
+    context: GrantContext,
 ) -> Result<(&'static str, String), Refusal> {
     let app = app.slug.clone();
     if flow.standard.is_some() {
         (flow.expires_at, flow.site_state) = (snapshot.now + snapshot.lifetimes.handoff, String::new());
-        return Ok(("code", snapshot.keys.seal(&OauthCode { app, code: ProviderCode::new(code), flow, callback })?));
+        return Ok(("code", snapshot.keys.issue(&OauthCode { app, code: ProviderCode::new(code), flow, context })?));
     }
     let Flow { install_id, nonce, .. } = flow;
     let name = if flow.challenge.is_some() { "handoff_code" } else { CODE_CONTEXT };
     let token = match flow.challenge {
-        Some(challenge) => snapshot.keys.seal(&HandoffCode {
+        Some(challenge) => snapshot.keys.issue(&HandoffCode {
             app,
             install_id,
             code: ProviderCode::new(code),
             challenge,
-            return_url: flow.callback,
+            return_url: flow.callback_url,
             expires_at: snapshot.now + snapshot.lifetimes.handoff,
             nonce,
-            callback,
+            context,
         }),
-        None => snapshot.keys.seal(&CodeContext {
+        None => snapshot.keys.issue(&CodeContext {
             app,
             code_hash: code_hash(code),
             install_id,
-            callback_url: flow.callback,
+            callback_url: flow.callback_url,
             expires_at: snapshot.now + snapshot.lifetimes.code_context,
             nonce,
-            callback,
+            context,
         }),
     };
     Ok((name, token?))
 }
 
-fn callback_data(app: &App, flow: &Flow, reply: &CallbackParams) -> Result<CallbackData, Refusal> {
-    let mut data = CallbackData {
+fn grant_context(app: &App, flow: &Flow, reply: &CallbackParams) -> Result<GrantContext, Refusal> {
+    let mut data = GrantContext {
         region: app.urls.default_region(),
         added_scopes: flow.added_scopes.clone(),
         account: flow.account.clone(),
-        ..CallbackData::default()
+        ..GrantContext::default()
     };
     let account_param = &app.urls.account_param;
     if flow.account.is_some() && reply.get(account_param)?.is_some_and(|named| app.account_in(named) != flow.account) {

@@ -98,7 +98,7 @@ pub fn register(snapshot: &Snapshot, install: NewInstall, method: AuthMethod) ->
     let (client_id, client_secret) = if method == AuthMethod::None {
         let statement =
             PublicClientId { app: install.identity.app, id: install_id.clone(), redirect_uris: install.callback_urls };
-        (snapshot.keys.seal(&statement)?, None)
+        (snapshot.keys.issue(&statement)?, None)
     } else {
         let credentials = flow::issue_install(snapshot, install, false)?;
         (credentials.install_context, Some(credentials.install_secret))

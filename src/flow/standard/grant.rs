@@ -21,7 +21,7 @@ pub fn verify_code<'a>(
 ) -> Result<VerifiedCode<'a>, Refusal> {
     const FIELD: &str = "code";
     let opened = snapshot.open_flow_token_as::<OauthCode>(Purpose::OauthCode, FIELD, &grant.code)?;
-    let OauthCode { app, code, flow, callback } = opened.claims;
+    let OauthCode { app, code, flow, context } = opened.claims;
     let install = owned_by(client, FIELD, flow.owner(&app))?;
     snapshot.admit(install.app(), install.identity())?;
     snapshot.refuse_expired(FIELD, flow.expires_at)?;
@@ -34,7 +34,7 @@ pub fn verify_code<'a>(
         (None, None) => {}
     }
     snapshot.proven.key.get_or_init(|| opened.key);
-    verified(snapshot, install, code, &flow.nonce, callback)
+    verified(snapshot, install, code, &flow.nonce, context)
 }
 
 /// PKCE ties the code to its flow, so OAuth 2.1 clients leave the URI out.
@@ -45,7 +45,7 @@ fn check_redirect_uri(flow: &Flow, named: Option<&str>) -> Result<(), Refusal> {
     match named.map(|url| Entrance::Standard.parse(FIELD, url)) {
         None if is_required => Err(Refusal::bad_field(FIELD, "is missing")),
         None => Ok(()),
-        Some(Ok(named)) if flow.callback.is_with_or_without_query(&named) => Ok(()),
+        Some(Ok(named)) if flow.callback_url.is_with_or_without_query(&named) => Ok(()),
         Some(_) => Err(Cause::OtherCallback.because("`redirect_uri` is not the one that began this flow.")),
     }
 }

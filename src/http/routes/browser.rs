@@ -171,7 +171,7 @@ routes!(impl BrowserRoutes {
         } = query.0;
         let options = FlowOptions { state, scope, return_prefix, account, query: request.uri().query().unwrap_or_default() };
         let handoff = Handoff { platform, site_url, return_url, code_challenge, code_challenge_method };
-        BeginReply::to(request, flow::hand_off(&RequestScope::of(request)?.snapshot(), handoff, options)?)
+        BeginReply::to(request, flow::begin_handoff(&RequestScope::of(request)?.snapshot(), handoff, options)?)
     }
 
     /// Receive the provider's reply

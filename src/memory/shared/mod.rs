@@ -14,11 +14,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 
-use super::entries::{Audience, Change, Known, dead_lifetime};
+use super::entries::{Change, GivenTo, Known, dead_lifetime};
 use super::{CALL_LIMIT, unix_now};
 use crate::config::{Config, RedisAddress};
 use crate::memory::entries::Partner;
-use crate::seal::{self, Key, Purpose};
+use crate::seal::{self, Digest, Purpose};
 
 /// It outlasts the call, so it is never renewed or taken over.
 pub const LEASE: Duration = CALL_LIMIT.saturating_add(Duration::from_secs(10));
@@ -68,8 +68,8 @@ impl SharedMemory {
 
     /// In one round trip: records `news`, tries for the lease, and then reads. The last holder wrote before it
     /// let go, so whoever gets the lease sees its answer.
-    pub async fn claim(&self, key: Key, lease: &str, news: &[Change]) -> (Known, Turn) {
-        let (names, news) = (self.names_to_read(key), self.batch(news, None));
+    pub async fn claim(&self, digest: Digest, lease: &str, news: &[Change]) -> (Known, Turn) {
+        let (names, news) = (self.names_to_read(digest), self.batch(news, None));
         let mut pipeline = redis::pipe();
         news.add_to(&mut pipeline);
         pipeline.cmd("SET").arg(&names[0]).arg(lease).arg("NX").arg("EX").arg(LEASE.as_secs());
@@ -86,8 +86,8 @@ impl SharedMemory {
         }
     }
 
-    pub async fn look_up(&self, key: Key) -> (Known, Turn) {
-        let names = self.names_to_read(key);
+    pub async fn look_up(&self, digest: Digest) -> (Known, Turn) {
+        let names = self.names_to_read(digest);
         let values = self.link.send(redis::pipe().cmd("MGET").arg(&names)).await.pop();
         let was_read = values.is_some();
         match self.read(&names, values) {
@@ -97,8 +97,8 @@ impl SharedMemory {
     }
 
     /// The outer `None` says that Redis cannot tell just now.
-    pub async fn partner_of(&self, access_key: Key) -> Option<Option<Partner>> {
-        let name = self.name(Kind::Access, access_key);
+    pub async fn partner_of(&self, access_digest: Digest) -> Option<Option<Partner>> {
+        let name = self.name(Kind::Access, access_digest);
         match self.link.send(redis::pipe().cmd("MGET").arg(&name)).await.pop() {
             Some(values) => Some(self.open(&name, values.as_sequence().and_then(<[Value]>::first))),
             None => (self.turn_without_redis() == Turn::Alone).then_some(None),
@@ -106,14 +106,14 @@ impl SharedMemory {
     }
 
     /// Writes the changes and lets go of the lease in one step: now, or when Redis returns.
-    pub async fn record(&self, changes: &[Change], lease: Option<(Key, &str)>) {
+    pub async fn record(&self, changes: &[Change], lease: Option<(Digest, &str)>) {
         self.link.write(self.batch(changes, lease)).await;
     }
 
     /// Marks the code as spent, and says whether it already was.
-    pub async fn was_spent(&self, key: Key) -> bool {
+    pub async fn was_spent(&self, digest: Digest) -> bool {
         let (name, seconds, spender) =
-            (self.name(Kind::Code, key), self.config.lifetimes.of_a_code(), seal::random_id());
+            (self.name(Kind::Code, digest), self.config.lifetimes.of_a_code(), seal::random_id());
         let Some(sealed) = self.seal(&name, unix_now() + seconds, &spender) else {
             return false;
         };
@@ -123,9 +123,9 @@ impl SharedMemory {
         first_spender.is_some_and(|first| first != spender)
     }
 
-    pub async fn give_back(&self, key: Key) {
+    pub async fn give_back(&self, digest: Digest) {
         let mut batch = Batch::default();
-        batch.delete(self.name(Kind::Code, key));
+        batch.delete(self.name(Kind::Code, digest));
         self.link.write(batch).await;
     }
 
@@ -134,13 +134,13 @@ impl SharedMemory {
     }
 
     /// It depends on no key of the ring, or replicas in the middle of a rotation would take two leases.
-    fn name(&self, kind: Kind, key: Key) -> String {
-        let hash = seal::digest(&[kind.into(), self.config.public_url.as_str(), &key.to_string()]);
+    fn name(&self, kind: Kind, digest: Digest) -> String {
+        let hash = seal::digest(&[kind.into(), self.config.public_url.as_str(), &digest.to_string()]);
         format!("vestibule:{hash}")
     }
 
-    fn names_to_read(&self, key: Key) -> [String; 4] {
-        [Kind::Lease, Kind::Dead, Kind::Superseded, Kind::Answer].map(|kind| self.name(kind, key))
+    fn names_to_read(&self, digest: Digest) -> [String; 4] {
+        [Kind::Lease, Kind::Dead, Kind::Superseded, Kind::Answer].map(|kind| self.name(kind, digest))
     }
 
     /// Also gives the lease, if anyone holds it.
@@ -154,45 +154,47 @@ impl SharedMemory {
         (known, text(value(0)).map(Into::into))
     }
 
-    fn batch(&self, changes: &[Change], lease: Option<(Key, &str)>) -> Batch {
+    fn batch(&self, changes: &[Change], lease: Option<(Digest, &str)>) -> Batch {
         let (lifetimes, mut batch) = (&self.config.lifetimes, Batch::default());
         let grace = lifetimes.refresh_grace;
         for change in changes {
             match change {
-                Change::Answered(key, answer) => {
+                Change::Answered(digest, answer) => {
                     // Those who wait for the lease need the answer even where there is no grace.
                     let waiting = self.config.limits.provider_timeout.as_secs();
                     let seconds =
-                        if matches!(answer.audience, Audience::WaitersOf(_)) { waiting } else { grace.max(waiting) };
-                    self.put(&mut batch, (Kind::Answer, *key), seconds, &answer.clone().trimmed(MOST_EXTRA_BYTES));
+                        if matches!(answer.given_to, GivenTo::WaitersOf(_)) { waiting } else { grace.max(waiting) };
+                    self.put(&mut batch, (Kind::Answer, *digest), seconds, &answer.clone().trimmed(MOST_EXTRA_BYTES));
                 }
-                Change::AnswerTaken(key) => batch.delete(self.name(Kind::Answer, *key)),
-                Change::Superseded(key, successor) => {
-                    self.put(&mut batch, (Kind::Superseded, *key), grace, successor);
-                    batch.delete(self.name(Kind::Answer, *key));
+                Change::AnswerTaken(digest) => batch.delete(self.name(Kind::Answer, *digest)),
+                Change::Superseded(digest, successor) => {
+                    self.put(&mut batch, (Kind::Superseded, *digest), grace, successor);
+                    batch.delete(self.name(Kind::Answer, *digest));
                 }
-                Change::Dead(key) => {
-                    self.put(&mut batch, (Kind::Dead, *key), dead_lifetime(lifetimes), &());
-                    batch.delete(self.name(Kind::Answer, *key));
+                Change::Dead(digest) => {
+                    self.put(&mut batch, (Kind::Dead, *digest), dead_lifetime(lifetimes), &());
+                    batch.delete(self.name(Kind::Answer, *digest));
                 }
-                Change::AccessCameWith(key, partner) => self.put(&mut batch, (Kind::Access, *key), grace, partner),
+                Change::AccessCameWith(digest, partner) => {
+                    self.put(&mut batch, (Kind::Access, *digest), grace, partner)
+                }
             }
         }
         match lease {
-            Some((key, lease)) => batch.releasing(&self.name(Kind::Lease, key), lease),
+            Some((digest, lease)) => batch.releasing(&self.name(Kind::Lease, digest), lease),
             None => batch,
         }
     }
 
-    fn put(&self, batch: &mut Batch, (kind, key): (Kind, Key), seconds: u64, value: &impl Serialize) {
-        let (name, expires_at) = (self.name(kind, key), unix_now() + seconds);
+    fn put(&self, batch: &mut Batch, (kind, digest): (Kind, Digest), seconds: u64, value: &impl Serialize) {
+        let (name, expires_at) = (self.name(kind, digest), unix_now() + seconds);
         if let Some(sealed) = self.seal(&name, expires_at, value) {
             batch.put(name, sealed, expires_at, !matches!(kind, Kind::Superseded));
         }
     }
 
     fn seal(&self, name: &str, expires_at: u64, value: &impl Serialize) -> Option<String> {
-        self.config.keys.seal_as(Purpose::SharedMemory, &Entry { name: name.to_owned(), expires_at, value }).ok()
+        self.config.keys.issue_as(Purpose::SharedMemory, &Entry { name: name.to_owned(), expires_at, value }).ok()
     }
 
     fn open<T: DeserializeOwned>(&self, name: &str, value: Option<&Value>) -> Option<T> {

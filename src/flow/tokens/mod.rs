@@ -8,12 +8,12 @@ pub use extra::reveals;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::claims::{CallbackData, SealedAccess, SealedRefresh};
+use crate::claims::{GrantContext, SealedAccess, SealedRefresh};
 use crate::config::{Custody, RevokeToken};
 use crate::flow::{Install, Snapshot};
 use crate::rules::Refusal;
 use crate::seal;
-use crate::seal::{Key, ProviderToken};
+use crate::seal::{Digest, ProviderToken};
 
 /// Sealed, a longer one would not fit the field or the header that the site returns it in.
 pub const MAX_TOKEN_LENGTH: usize = 16_384;
@@ -32,7 +32,7 @@ pub struct Grant {
     /// A fingerprint of the host that issued it.
     pub token_host: Option<String>,
     /// Names the refresh token that this replaces, if the provider rotated it.
-    pub predecessor: Option<Key>,
+    pub predecessor: Option<Digest>,
     /// The value of the app's `api_url_field`.
     pub api_url: Option<String>,
 }
@@ -68,19 +68,19 @@ pub struct Tokens {
     pub account: Option<String>,
 }
 
-pub fn hand_over(
+pub fn issue_tokens(
     snapshot: &Snapshot,
     install: &Install,
     mut grant: Grant,
-    callback: &CallbackData,
+    context: &GrantContext,
 ) -> Result<Tokens, Refusal> {
     let app = install.app();
     // The default region is sealed too, because the list may later have another.
-    let region = grant.region.take().or(callback.region.clone()).or_else(|| app.urls.default_region());
+    let region = grant.region.take().or(context.region.clone()).or_else(|| app.urls.default_region());
     // A host that is not allowed never replaces one that is. It is kept only so that `/api` can say what is wrong.
-    let named = || grant.api_url.iter().chain(&callback.api_url);
+    let named = || grant.api_url.iter().chain(&context.api_url);
     let api_url = named().find(|url| app.api.allowed_base(url).is_some()).or_else(|| named().next()).cloned();
-    let callback = &CallbackData { region, api_url, ..callback.clone() };
+    let context = &GrantContext { region, api_url, ..context.clone() };
     let purpose = install.identity().refresh_token_purpose();
     let token_host = grant.token_host.clone();
     let refreshable = |token| SealedRefresh {
@@ -93,9 +93,9 @@ pub fn hand_over(
         access_token: None,
         predecessor: None,
         token_host: token_host.clone(),
-        callback: callback.clone(),
+        context: context.clone(),
     };
-    let extra = extra::shareable(app, &mut grant, |token| Ok(snapshot.keys.seal_as(purpose, &refreshable(token))?))?;
+    let extra = extra::shareable(app, &mut grant, |token| Ok(snapshot.keys.issue_as(purpose, &refreshable(token))?))?;
     let provider_refresh = grant.refresh_token.filter(|_| app.token.refresh);
     let in_custody = app.custody == Custody::Proxy;
 
@@ -105,10 +105,10 @@ pub fn hand_over(
     let revokes_access =
         matches!(app.revoke.as_ref().map(|revoke| revoke.revoke_token), Some(RevokeToken::Access | RevokeToken::Both));
     // A raw access token does not tell `/revoke` its account.
-    let needs_a_seal = in_custody || (callback.account.is_some() && app.revoke.is_some());
+    let needs_a_seal = in_custody || (context.account.is_some() && app.revoke.is_some());
     let renewable = provider_refresh.clone().or_else(|| needs_a_seal.then(|| grant.access_token.clone()));
     let refresh_token = renewable.map(|token| {
-        snapshot.keys.seal_as(
+        snapshot.keys.issue_as(
             purpose,
             &SealedRefresh {
                 reseal: provider_refresh.is_none(),
@@ -126,11 +126,11 @@ pub fn hand_over(
         custody: app.custody,
         expires_in: grant.expires_in,
         refresh_token: refresh_token.transpose()?,
-        scope: grant.scope.and_then(|scope| without(&scope, &callback.added_scopes)),
+        scope: grant.scope.and_then(|scope| without(&scope, &context.added_scopes)),
         webhook_secret: grant.webhook_secret,
         extra,
-        callback_params: callback.params.clone(),
-        account: callback.account.clone().map(String::from),
+        callback_params: context.params.clone(),
+        account: context.account.clone().map(String::from),
     };
     if !in_custody {
         tokens.access_token = grant.access_token.expose().to_owned();
@@ -143,7 +143,7 @@ pub fn hand_over(
     };
     tokens.token_type = "Bearer".to_owned();
     tokens.expires_in = Some(lifetime);
-    tokens.access_token = snapshot.keys.seal(&SealedAccess {
+    tokens.access_token = snapshot.keys.issue(&SealedAccess {
         owner: install.identity().clone(),
         client: app.client_fingerprint.clone(),
         token: grant.access_token,
@@ -152,9 +152,9 @@ pub fn hand_over(
         refresh_token: provider_refresh
             .filter(|_| app.revoke.as_ref().map(|revoke| revoke.revoke_token).is_some() && pair_fits),
         token_host: grant.token_host,
-        region: callback.region.clone(),
-        account: callback.account.clone(),
-        api_url: callback.api_url.clone(),
+        region: context.region.clone(),
+        account: context.account.clone(),
+        api_url: context.api_url.clone(),
     })?;
     Ok(tokens)
 }
