@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Challenge, Nonce};
-use crate::rules::{Account, CallbackUrl, Identity, Place, PublicClient};
+use super::{Challenge, Flow, Nonce};
+use crate::rules::{Account, CallbackUrl, Identity, Place};
 use crate::seal::{Claims, Digest, ProviderCode, ProviderToken, Purpose};
 
 /// The provider's `state`. Names are short because providers limit its length.
@@ -26,49 +26,6 @@ pub struct FlowCookie {
     pub app: String,
     #[serde(rename = "f")]
     pub flow: Flow,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Flow {
-    #[serde(rename = "i")]
-    pub install_id: String,
-    #[serde(rename = "u")]
-    pub callback_url: CallbackUrl,
-    #[serde(rename = "s")]
-    pub site_state: String,
-    #[serde(rename = "n")]
-    pub nonce: Nonce,
-    #[serde(rename = "e")]
-    pub expires_at: u64,
-    /// The caller's own PKCE challenge. Outside standard OAuth, it marks a handoff.
-    #[serde(rename = "c", default, skip_serializing_if = "Option::is_none")]
-    pub challenge: Option<Challenge>,
-    #[serde(rename = "p", default, skip_serializing_if = "String::is_empty")]
-    pub return_prefix: String,
-    /// Present under the purposes of standard OAuth, and only there.
-    #[serde(rename = "o", default, skip_serializing_if = "Option::is_none")]
-    pub standard: Option<StandardRequest>,
-    /// The app's `required_scopes` that a standard client did not ask for.
-    #[serde(rename = "r", default, skip_serializing_if = "Vec::is_empty")]
-    pub added_scopes: Vec<String>,
-    #[serde(rename = "t", default, skip_serializing_if = "Option::is_none")]
-    pub account: Option<Account>,
-}
-
-impl Flow {
-    pub fn owner(&self, app: &str) -> Identity {
-        let public_client = self.standard.as_ref().and_then(|request| request.public_client.clone());
-        Identity { public_client, ..Identity::new(app, self.install_id.clone(), [&self.callback_url]) }
-    }
-}
-
-/// What a standard client's code is bound to, beside its install id, redirect URI and challenge.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct StandardRequest {
-    #[serde(rename = "c", default, skip_serializing_if = "Option::is_none")]
-    pub public_client: Option<PublicClient>,
-    #[serde(rename = "u")]
-    pub named_its_redirect_uri: bool,
 }
 
 /// The provider's code, and all of the flow that led to it.

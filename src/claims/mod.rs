@@ -1,9 +1,11 @@
 //! What travels between the steps of a flow in place of a database.
 
 pub mod cookie;
+mod flow;
 mod kinds;
 mod pkce;
 
 pub use cookie::FlowCookieName;
+pub use flow::{Flow, FlowKind, StandardRequest};
 pub use kinds::*;
 pub use pkce::{Challenge, Nonce};

@@ -1,9 +1,7 @@
 //! The one way a flow begins, and the two entrances for sites: `/connect` and `/auth`.
 
 use super::{Entrance, Snapshot};
-use crate::claims::{
-    Challenge, Flow, FlowCookie, FlowCookieName, InstallContext, Nonce, StandardRequest, State, cookie,
-};
+use crate::claims::{Challenge, Flow, FlowCookie, FlowCookieName, FlowKind, InstallContext, Nonce, State, cookie};
 use crate::config::{App, Step};
 use crate::rules::{
     Account, CallbackUrl, Cause, Identity, Place, Refusal, append_query, decode_query, host_of, new_install_id,
@@ -60,11 +58,9 @@ pub enum Destination {
 /// Who begins a flow, as its entrance has established.
 pub(super) struct FlowOwner {
     pub install_id: String,
-    pub callback_field: &'static str,
-    pub callback: CallbackUrl,
-    pub challenge: Option<Challenge>,
+    pub callback_url: CallbackUrl,
+    pub kind: FlowKind,
     pub trusted: bool,
-    pub standard: Option<StandardRequest>,
 }
 
 pub fn connect<'a>(
@@ -79,12 +75,10 @@ pub fn connect<'a>(
     let app = snapshot.app(&install.app)?;
     snapshot.refuse_blocked(&Identity::new(&app.slug, install.install_id.clone(), &install.callback_urls))?;
     let owner = FlowOwner {
-        callback: enrolled_callback(install.callback_urls, callback_url)?,
-        callback_field: "callback_url",
+        callback_url: enrolled_callback(install.callback_urls, callback_url)?,
         install_id: install.install_id,
-        challenge: None,
+        kind: FlowKind::SignedContext,
         trusted: install.trusted,
-        standard: None,
     };
     begin(snapshot, app, owner, options)
 }
@@ -111,11 +105,9 @@ pub fn begin_handoff<'a>(
     snapshot.refuse_blocked(&identity)?;
     let owner = FlowOwner {
         install_id: identity.install_id,
-        callback_field: "return",
-        callback,
-        challenge: Some(Challenge::parse(&handoff.code_challenge)?),
+        callback_url: callback,
+        kind: FlowKind::Handoff(Challenge::parse(&handoff.code_challenge)?),
         trusted: false,
-        standard: None,
     };
     begin(snapshot, app, owner, options)
 }
@@ -127,11 +119,11 @@ pub(super) fn begin<'a>(
     options: FlowOptions,
 ) -> Result<BegunFlow<'a>, Refusal> {
     let destination = destination(app, &owner);
-    let FlowOwner { install_id, callback_field, callback, challenge, standard, .. } = owner;
-    let entrance = if standard.is_some() { Entrance::Standard } else { Entrance::Sites };
-    entrance.admit(app, callback_field, &callback)?;
+    let FlowOwner { install_id, callback_url, kind, .. } = owner;
+    let (entrance, field) = (Entrance::of(&kind), callback_field(&kind));
+    entrance.admit(app, field, &callback_url)?;
     let return_prefix = options.return_prefix.unwrap_or_default();
-    check_return_names(entrance, callback_field, &callback, &return_prefix)?;
+    check_return_names(entrance, field, &callback_url, &return_prefix)?;
     let (scope, added_scopes) = requested_scope(app, options.scope.as_deref())?;
 
     let account = app.urls.needs_account.then(|| named_account(app, options.account.as_deref())).transpose()?;
@@ -141,14 +133,13 @@ pub(super) fn begin<'a>(
     let verifier = app.authorize.pkce.then(|| nonce.verifier(snapshot.keys)).transpose()?;
     let flow = Flow {
         install_id,
-        callback_url: callback,
+        callback_url,
         site_state: options.state,
         nonce,
         expires_at: snapshot.now + snapshot.lifetimes.flow,
-        challenge,
+        kind,
         return_prefix,
-        added_scopes: if standard.is_some() { added_scopes } else { Vec::new() },
-        standard,
+        added_scopes: if entrance == Entrance::Standard { added_scopes } else { Vec::new() },
         account: account.clone(),
     };
     let (state, set_cookie) = bind_to_browser(snapshot, app, entrance, flow)?;
@@ -169,6 +160,14 @@ pub(super) fn begin<'a>(
         None => None,
     };
     Ok(BegunFlow { app, provider_url, set_cookie, confirmation })
+}
+
+fn callback_field(kind: &FlowKind) -> &'static str {
+    match kind {
+        FlowKind::SignedContext => "callback_url",
+        FlowKind::Handoff(_) => "return",
+        FlowKind::Standard(..) => "redirect_uri",
+    }
 }
 
 fn named_account(app: &App, typed: Option<&str>) -> Result<Account, Refusal> {
@@ -195,12 +194,12 @@ fn add_site_params(url: &mut String, app: &App, query: &str) -> Result<(), Refus
 }
 
 /// Nothing where the site owner need not be asked. A public client or an app on their device can be anyone's.
-fn destination(app: &App, FlowOwner { callback, trusted, standard, .. }: &FlowOwner) -> Option<Destination> {
-    let is_public = standard.as_ref().is_some_and(|request| request.public_client.is_some());
-    match app.sites.scheme_of(callback) {
-        Some(prefix) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
-        None if standard.is_some() && callback.is_on_this_computer() => Some(Destination::ThisComputer),
-        None => (is_public || (app.confirm && !trusted)).then(|| Destination::Site(callback.clone())),
+fn destination(app: &App, FlowOwner { callback_url, trusted, kind, .. }: &FlowOwner) -> Option<Destination> {
+    let is_asked = kind.public_client().is_some() || (app.confirm && !trusted);
+    match (app.sites.scheme_of(callback_url), kind) {
+        (Some(prefix), _) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
+        (None, FlowKind::Standard(..)) if callback_url.is_on_this_computer() => Some(Destination::ThisComputer),
+        (None, _) => is_asked.then(|| Destination::Site(callback_url.clone())),
     }
 }
 

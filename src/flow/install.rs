@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::Snapshot;
-use crate::claims::{InstallContext, InstallSecret};
+use crate::claims::{FlowKind, InstallContext, InstallSecret};
 use crate::config::App;
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, new_install_id};
 
@@ -66,6 +66,13 @@ pub enum Entrance {
 }
 
 impl Entrance {
+    pub(super) fn of(kind: &FlowKind) -> Self {
+        match kind {
+            FlowKind::SignedContext | FlowKind::Handoff(_) => Self::Sites,
+            FlowKind::Standard(..) => Self::Standard,
+        }
+    }
+
     pub(super) fn parse(self, field: &str, url: &str) -> Result<CallbackUrl, Refusal> {
         let parsed = if self == Self::Standard { CallbackUrl::parse_any(url) } else { CallbackUrl::parse(url) };
         parsed.map_err(|problem| Refusal::bad_field(field, problem))

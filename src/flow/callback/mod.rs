@@ -8,14 +8,13 @@ use params::code_param;
 use super::redeem::code_hash;
 use super::{Entrance, Snapshot, WayBack, purposes};
 use crate::claims::{
-    CodeContext, Flow, FlowCookie, FlowCookieName, GrantContext, HandoffCode, OauthCode, State, cookie,
+    CodeContext, Flow, FlowCookie, FlowCookieName, FlowKind, GrantContext, HandoffCode, OauthCode, State, cookie,
 };
 use crate::config::App;
 use crate::rules::{Cause, Place, Refusal, append_query};
 use crate::seal;
 use crate::seal::ProviderCode;
 
-const CODE_CONTEXT: &str = "code_context";
 const MAX_CODE_LENGTH: usize = 8192;
 const MAX_PARAM_LENGTH: usize = 512;
 
@@ -44,7 +43,7 @@ pub fn callback(
         Err(refusal) if is_admitted => {
             let error = if refusal.cause == Cause::FlowExpired { "flow_expired" } else { "server_error" };
             let is_an_app = flow.callback_url.has_private_scheme()
-                || (flow.standard.is_some() && flow.callback_url.is_on_this_computer());
+                || (entrance == Entrance::Standard && flow.callback_url.is_on_this_computer());
             let site = (!is_an_app).then(|| flow.callback_url.host().to_owned());
             snapshot.proven.way_back.get_or_init(|| WayBack { url: return_url(app, &flow, &[("error", error)]), site });
             Err(refusal)
@@ -70,17 +69,14 @@ fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) 
         Err(error) => return Ok(return_url(app, flow, &[("error", error)])),
     };
     reply.check_signature(app)?;
-    Ok(match bind_code(snapshot, app, flow.clone(), code, grant_context(app, flow, reply)?)? {
-        (CODE_CONTEXT, token) => return_url(app, flow, &[("code", code), (CODE_CONTEXT, &token)]),
-        (name, token) => return_url(app, flow, &[(name, &token)]),
-    })
+    return_with_code(snapshot, app, flow, code, grant_context(app, flow, reply)?)
 }
 
 fn return_url(app: &App, flow: &Flow, answer: &[(&str, &str)]) -> String {
     let mut url = flow.callback_url.as_str().to_owned();
     let state = (!flow.site_state.is_empty()).then_some(("state", flow.site_state.as_str()));
     // RFC 9207 §2
-    let issuer = flow.standard.as_ref().map(|_| ("iss", app.issuer_url.as_str()));
+    let issuer = matches!(flow.kind, FlowKind::Standard(..)).then_some(("iss", app.issuer_url.as_str()));
     for (name, value) in answer.iter().chain(&state).chain(&issuer) {
         append_query(&mut url, &[&flow.return_prefix, *name].concat(), value);
     }
@@ -160,43 +156,47 @@ fn flow_of_this_browser(
     }
 }
 
-/// A token that hides the code or vouches for it, and the name under which it returns.
-fn bind_code(
+/// The site's URL with a token that hides the code or vouches for it.
+fn return_with_code(
     snapshot: &Snapshot,
     app: &App,
-    mut flow: Flow,
+    flow: &Flow,
     code: &str,
     context: GrantContext,
-) -> Result<(&'static str, String), Refusal> {
-    let app = app.slug.clone();
-    if flow.standard.is_some() {
-        (flow.expires_at, flow.site_state) = (snapshot.now + snapshot.lifetimes.handoff, String::new());
-        return Ok(("code", snapshot.keys.issue(&OauthCode { app, code: ProviderCode::new(code), flow, context })?));
-    }
-    let Flow { install_id, nonce, .. } = flow;
-    let name = if flow.challenge.is_some() { "handoff_code" } else { CODE_CONTEXT };
-    let token = match flow.challenge {
-        Some(challenge) => snapshot.keys.issue(&HandoffCode {
-            app,
-            install_id,
-            code: ProviderCode::new(code),
-            challenge,
-            return_url: flow.callback_url,
-            expires_at: snapshot.now + snapshot.lifetimes.handoff,
-            nonce,
-            context,
-        }),
-        None => snapshot.keys.issue(&CodeContext {
-            app,
-            code_hash: code_hash(code),
-            install_id,
-            callback_url: flow.callback_url,
-            expires_at: snapshot.now + snapshot.lifetimes.code_context,
-            nonce,
-            context,
-        }),
-    };
-    Ok((name, token?))
+) -> Result<String, Refusal> {
+    let Snapshot { keys, lifetimes, now, .. } = snapshot;
+    Ok(match &flow.kind {
+        FlowKind::SignedContext => {
+            let token = keys.issue(&CodeContext {
+                app: app.slug.clone(),
+                code_hash: code_hash(code),
+                install_id: flow.install_id.clone(),
+                callback_url: flow.callback_url.clone(),
+                expires_at: now + lifetimes.code_context,
+                nonce: flow.nonce.clone(),
+                context,
+            })?;
+            return_url(app, flow, &[("code", code), ("code_context", &token)])
+        }
+        FlowKind::Handoff(challenge) => {
+            let token = keys.issue(&HandoffCode {
+                app: app.slug.clone(),
+                install_id: flow.install_id.clone(),
+                code: ProviderCode::new(code),
+                challenge: challenge.clone(),
+                return_url: flow.callback_url.clone(),
+                expires_at: now + lifetimes.handoff,
+                nonce: flow.nonce.clone(),
+                context,
+            })?;
+            return_url(app, flow, &[("handoff_code", &token)])
+        }
+        FlowKind::Standard(..) => {
+            let ended = Flow { expires_at: now + lifetimes.handoff, site_state: String::new(), ..flow.clone() };
+            let claims = OauthCode { app: app.slug.clone(), code: ProviderCode::new(code), flow: ended, context };
+            return_url(app, flow, &[("code", &keys.issue(&claims)?)])
+        }
+    })
 }
 
 fn grant_context(app: &App, flow: &Flow, reply: &CallbackParams) -> Result<GrantContext, Refusal> {

@@ -1,7 +1,7 @@
 //! `{issuer}/authorize` (RFC 6749 §4.1.1).
 
 use super::client::{NamedClient, named_client};
-use crate::claims::{Challenge, StandardRequest};
+use crate::claims::{Challenge, FlowKind, StandardRequest};
 use crate::config::App;
 use crate::flow::begin::{FlowOwner, begin};
 use crate::flow::{BegunFlow, Entrance, FlowOptions, Snapshot};
@@ -51,14 +51,8 @@ pub fn authorize<'a>(
         public_client: identity.public_client,
         named_its_redirect_uri: request.redirect_uri.is_some(),
     };
-    let owner = FlowOwner {
-        install_id: identity.install_id,
-        callback_field: FIELD,
-        callback,
-        challenge,
-        trusted,
-        standard: Some(standard),
-    };
+    let kind = FlowKind::Standard(standard, challenge);
+    let owner = FlowOwner { install_id: identity.install_id, callback_url: callback, kind, trusted };
     begin(snapshot, app, owner, options)
 }
 

@@ -1,7 +1,7 @@
 //! Ties a code or a token to the client that presents it.
 
 use super::Client;
-use crate::claims::{Flow, OauthCode, SealedAccess, SealedRefresh};
+use crate::claims::{Flow, FlowKind, OauthCode, SealedAccess, SealedRefresh};
 use crate::flow::redeem::verified;
 use crate::flow::{Entrance, Install, Snapshot, VerifiedCode};
 use crate::rules::{Cause, Identity, Refusal};
@@ -25,8 +25,13 @@ pub fn verify_code<'a>(
     let install = owned_by(client, FIELD, flow.owner(&app))?;
     snapshot.admit(install.app(), install.identity())?;
     snapshot.refuse_expired(FIELD, flow.expires_at)?;
-    check_redirect_uri(&flow, grant.redirect_uri.as_deref())?;
-    match (&flow.challenge, &grant.code_verifier) {
+    let FlowKind::Standard(request, challenge) = &flow.kind else {
+        return Err(Cause::TokenInvalid.because("`code` is not of a standard flow."));
+    };
+    // PKCE ties the code to its flow, so OAuth 2.1 clients leave the URI out.
+    let needs_the_uri = challenge.is_none() && request.named_its_redirect_uri;
+    check_redirect_uri(&flow, needs_the_uri, grant.redirect_uri.as_deref())?;
+    match (challenge, &grant.code_verifier) {
         (Some(challenge), Some(verifier)) => challenge.verify(verifier)?,
         (Some(_), None) => return Err(Cause::WrongVerifier.because("`code_verifier` is missing.")),
         // RFC 9700 §4.8.2
@@ -37,11 +42,8 @@ pub fn verify_code<'a>(
     verified(snapshot, install, code, &flow.nonce, context)
 }
 
-/// PKCE ties the code to its flow, so OAuth 2.1 clients leave the URI out.
-fn check_redirect_uri(flow: &Flow, named: Option<&str>) -> Result<(), Refusal> {
+fn check_redirect_uri(flow: &Flow, is_required: bool, named: Option<&str>) -> Result<(), Refusal> {
     const FIELD: &str = "redirect_uri";
-    let is_required =
-        flow.challenge.is_none() && flow.standard.as_ref().is_none_or(|began| began.named_its_redirect_uri);
     match named.map(|url| Entrance::Standard.parse(FIELD, url)) {
         None if is_required => Err(Refusal::bad_field(FIELD, "is missing")),
         None => Ok(()),
