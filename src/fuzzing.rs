@@ -8,7 +8,7 @@ use url::Url;
 
 use crate::config::{Config, Sources};
 use crate::flow::standard::{self, Client, ClientCredentials, CodeGrant};
-use crate::flow::{CallbackParams, FlowOptions, Install, ProvenFacts, Snapshot};
+use crate::flow::{CallbackParams, Findings, FlowOptions, Install, Snapshot};
 use crate::provider::{Operation, Reply};
 use crate::rules::{ApiTarget, CallbackUrl, PublicClient};
 use crate::seal::Purpose;
@@ -39,10 +39,10 @@ session_issuer = "stayblox"
 static CONFIG: LazyLock<Config> = LazyLock::new(|| Sources::from_toml(SETTINGS).and_then(Sources::load).unwrap());
 
 fn with_install(check: impl FnOnce(&Snapshot, &dyn Fn() -> Install<'static>)) {
-    static PROVEN: LazyLock<ProvenFacts> = LazyLock::new(ProvenFacts::default);
     static SECRET: LazyLock<String> = LazyLock::new(|| {
         let install = flow::admit_install(
             &snapshot(),
+            &Findings::default(),
             &CONFIG.apps["shop"],
             (flow::Entrance::Sites, ""),
             &[CALLBACK.into()],
@@ -51,9 +51,9 @@ fn with_install(check: impl FnOnce(&Snapshot, &dyn Fn() -> Install<'static>)) {
         flow::issue_install(&snapshot(), install.unwrap(), false).unwrap().install_secret
     });
     fn snapshot() -> Snapshot<'static> {
-        Snapshot::new(&CONFIG, Arc::default(), NOW, &PROVEN)
+        Snapshot::new(&CONFIG, Arc::default(), NOW)
     }
-    check(&snapshot(), &|| flow::authenticate(&snapshot(), &SECRET).unwrap());
+    check(&snapshot(), &|| flow::authenticate(&snapshot(), &Findings::default(), &SECRET).unwrap());
 }
 
 /// Offers the token at every place that takes one, and says whether any took it.
@@ -63,15 +63,15 @@ fn is_accepted_anywhere(token: &str) -> bool {
         let reply = CallbackParams(vec![("state".into(), token.into()), ("code".into(), "code".into())]);
         let cookie = format!("__Host-vestibule-{}=cookie", &seal::sha256_base64url("cookie")[..12]);
         let options = FlowOptions { state: "state".into(), ..FlowOptions::default() };
-        accepted = flow::authenticate(snapshot, token).is_ok()
+        accepted = flow::authenticate(snapshot, &Findings::default(), token).is_ok()
             | flow::renew_install(snapshot, install(), token).is_ok()
-            | flow::connect(snapshot, token, CALLBACK, options).is_ok()
-            | flow::callback(snapshot, None, &reply, &cookie).is_ok()
+            | flow::connect(snapshot, &Findings::default(), token, CALLBACK, options).is_ok()
+            | flow::callback(snapshot, &Findings::default(), None, &reply, &cookie).is_ok()
             | flow::verify_code(snapshot, install(), "code", token, CALLBACK).is_ok()
-            | flow::verify_handoff(snapshot, token, VERIFIER).is_ok()
-            | flow::open_refresh_token(snapshot, &install(), token).is_ok()
-            | flow::open_revocable(snapshot, &install(), token).is_ok()
-            | flow::open_access_token(snapshot, token).is_ok()
+            | flow::verify_handoff(snapshot, &Findings::default(), token, VERIFIER).is_ok()
+            | flow::open_refresh_token(snapshot, &Findings::default(), &install(), token).is_ok()
+            | flow::open_revocable(snapshot, &Findings::default(), &install(), token).is_ok()
+            | flow::open_access_token(snapshot, &Findings::default(), token).is_ok()
             | is_accepted_by_standard_oauth(snapshot, install, token)
             | flow::inspect(snapshot, token).is_ok();
     });
@@ -84,9 +84,11 @@ fn is_accepted_by_standard_oauth(snapshot: &Snapshot, install: &dyn Fn() -> Inst
     let grant = CodeGrant { code: token.into(), redirect_uri: None, code_verifier: Some(VERIFIER.into()) };
     let credentials = ClientCredentials { id: Some(token.into()), secret: Some(token.into()) };
     let [_, public] = clients();
-    (token.trim() != app.slug && standard::authenticate(snapshot, app, &credentials).is_ok())
-        | clients().into_iter().any(|client| standard::verify_code(snapshot, client, &grant).is_ok())
-        | standard::holder_of(snapshot, public, "token", token).is_ok()
+    (token.trim() != app.slug && standard::authenticate(snapshot, &Findings::default(), app, &credentials).is_ok())
+        | clients()
+            .into_iter()
+            .any(|client| standard::verify_code(snapshot, &Findings::default(), client, &grant).is_ok())
+        | standard::holder_of(snapshot, &Findings::default(), public, "token", token).is_ok()
 }
 
 /// A browser is sent only to https, to this computer, or to the listed app.

@@ -4,7 +4,6 @@ use std::fmt::Write;
 
 use super::{Outcome, Settings};
 use crate::config::{App, Enrollment};
-use crate::flow::ProvenFacts;
 use crate::rules::Blocklist;
 use crate::service::Proxy;
 
@@ -32,7 +31,7 @@ pub fn run(settings: &Settings) -> Outcome {
             )?;
         }
     }
-    writeln!(report, "blocked     {}", summary(&proxy.snapshot(&ProvenFacts::default()).blocked))?;
+    writeln!(report, "blocked     {}", summary(&proxy.snapshot().blocked))?;
     for (slug, settings) in &effective {
         writeln!(report, "\n[apps.{slug}]")?;
         writeln!(report, "Register this redirect URI: {}", config.apps[slug].redirect_uri)?;

@@ -9,7 +9,6 @@ use time::format_description::well_known::Rfc3339;
 
 use super::{Outcome, Settings};
 use crate::flow;
-use crate::flow::ProvenFacts;
 use crate::http::WireError;
 use crate::rules::PublicClient;
 use crate::seal::OpenError;
@@ -32,7 +31,7 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Outcome {
-    let (proxy, proven) = (Proxy::new(options.settings.load()?)?, ProvenFacts::default());
+    let proxy = Proxy::new(options.settings.load()?)?;
     let mut pasted = options.token.clone();
     if pasted == "-" {
         pasted.clear();
@@ -40,7 +39,7 @@ pub fn run(options: &Options) -> Outcome {
     }
     // Tokens reach support with a scheme, in quotes, or wrapped by a mail program.
     let token: String = pasted.split_whitespace().filter(|word| !word.eq_ignore_ascii_case("bearer")).collect();
-    let snapshot = proxy.snapshot(&proven);
+    let snapshot = proxy.snapshot();
     let inspection = flow::inspect(&snapshot, token.trim_matches(['"', '\''])).map_err(|error| match error {
         OpenError::Invalid if token.starts_with("ins_") => {
             "this is an install id and not a token. Look for it in the log".to_owned()

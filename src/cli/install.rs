@@ -4,7 +4,7 @@ use clap::Subcommand;
 
 use super::{Outcome, Settings};
 use crate::flow;
-use crate::flow::ProvenFacts;
+use crate::flow::Findings;
 use crate::rules::is_install_id;
 use crate::service::Proxy;
 
@@ -34,8 +34,8 @@ fn install_id(text: &str) -> Result<String, &'static str> {
 }
 
 pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) -> Outcome {
-    let (proxy, proven) = (Proxy::new(settings.load()?)?, ProvenFacts::default());
-    let snapshot = proxy.snapshot(&proven);
+    let proxy = Proxy::new(settings.load()?)?;
+    let snapshot = proxy.snapshot();
     let app = snapshot.app(&app).map_err(|_| {
         let known: Vec<&str> = snapshot.apps.keys().map(String::as_str).collect();
         format!("--app: there is no app {app:?}. The settings have: {}", known.join(", "))
@@ -43,7 +43,7 @@ pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) ->
     let entrance = if app.standard_oauth { flow::Entrance::Standard } else { flow::Entrance::Sites };
     let credentials = flow::issue_install(
         &snapshot,
-        flow::admit_install(&snapshot, app, (entrance, "callback_urls"), &callbacks, id)?,
+        flow::admit_install(&snapshot, &Findings::default(), app, (entrance, "callback_urls"), &callbacks, id)?,
         trusted,
     )?;
     Ok(serde_json::to_string_pretty(&credentials)? + "\n")

@@ -1,6 +1,6 @@
 //! Who is calling `/api`, and with which of the provider's tokens.
 
-use super::{Install, Snapshot, UnsealedToken, check_client};
+use super::{Findings, Install, Snapshot, UnsealedToken, check_client};
 use crate::claims::{GrantContext, SealedAccess};
 use crate::config::Custody;
 use crate::rules::{Cause, Refusal};
@@ -8,13 +8,14 @@ use crate::rules::{Cause, Refusal};
 /// At `/api` the sealed access token is the caller's only credential. Also gives the seconds that it has left.
 pub fn open_access_token<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     token: &str,
 ) -> Result<(Install<'a>, UnsealedToken, u64), Refusal> {
     let opened = snapshot.open_stored::<SealedAccess>("Authorization", token, Cause::TokenInvalid)?;
-    snapshot.proven.key.get_or_init(|| opened.key);
+    findings.note_credentials(opened.key);
     let sealed = opened.claims;
-    let app = snapshot.app(&sealed.owner.app)?;
-    snapshot.admit(app, &sealed.owner)?;
+    let app = findings.note_app(snapshot.app(&sealed.owner.app)?);
+    snapshot.admit(app, findings.note_owner(&sealed.owner))?;
     check_client(app, &sealed.client)?;
     if app.custody == Custody::Site {
         return Err(Cause::AccessExpired.because("The app now has site custody. A refresh gives the provider's token."));

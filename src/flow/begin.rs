@@ -1,6 +1,6 @@
 //! The one way a flow begins, and the two entrances for sites: `/connect` and `/auth`.
 
-use super::{Entrance, Snapshot};
+use super::{Entrance, Findings, Snapshot};
 use crate::claims::{Challenge, Flow, FlowCookie, FlowCookieName, FlowKind, InstallContext, Nonce, State, cookie};
 use crate::config::{App, Step};
 use crate::rules::{
@@ -65,15 +65,17 @@ pub(super) struct FlowOwner {
 
 pub fn connect<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     install_context: &str,
     callback_url: &str,
     options: FlowOptions,
 ) -> Result<BegunFlow<'a>, Refusal> {
     let opened = snapshot.open_stored::<InstallContext>("install_context", install_context, Cause::BadCredentials)?;
-    snapshot.proven.key.get_or_init(|| opened.key);
+    findings.note_credentials(opened.key);
     let install = opened.claims;
-    let app = snapshot.app(&install.app)?;
-    snapshot.refuse_blocked(&Identity::new(&app.slug, install.install_id.clone(), &install.callback_urls))?;
+    let app = findings.note_app(snapshot.app(&install.app)?);
+    let identity = Identity::new(&app.slug, install.install_id.clone(), &install.callback_urls);
+    snapshot.refuse_blocked(findings.note_owner(&identity))?;
     let owner = FlowOwner {
         callback_url: enrolled_callback(install.callback_urls, callback_url)?,
         install_id: install.install_id,
@@ -85,10 +87,11 @@ pub fn connect<'a>(
 
 pub fn begin_handoff<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     handoff: Handoff,
     options: FlowOptions,
 ) -> Result<BegunFlow<'a>, Refusal> {
-    let app = snapshot.app(&handoff.platform)?;
+    let app = findings.note_app(snapshot.app(&handoff.platform)?);
     if !app.handoff {
         return Err(Cause::HandoffOff.because("This app does not allow the handoff flow."));
     }
@@ -102,7 +105,7 @@ pub fn begin_handoff<'a>(
         return Err(Refusal::bad_field("return", problem));
     }
     let identity = Identity::new(&app.slug, new_install_id(), [&callback]);
-    snapshot.refuse_blocked(&identity)?;
+    snapshot.refuse_blocked(findings.note_owner(&identity))?;
     let owner = FlowOwner {
         install_id: identity.install_id,
         callback_url: callback,

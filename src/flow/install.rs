@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Snapshot;
+use super::{Findings, Snapshot};
 use crate::claims::{FlowKind, InstallContext, InstallSecret};
 use crate::config::App;
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, new_install_id};
@@ -90,6 +90,7 @@ impl Entrance {
 /// Only the vendor's command line may pass an `id`.
 pub fn admit_install(
     snapshot: &Snapshot,
+    findings: &Findings,
     app: &App,
     (entrance, field): (Entrance, &str),
     urls: &[String],
@@ -110,7 +111,7 @@ pub fn admit_install(
         return Err(Refusal::bad_field(field, "is longer than 4096 characters in all"));
     }
     let identity = Identity::new(&app.slug, id.unwrap_or_else(new_install_id), &callback_urls);
-    snapshot.refuse_blocked(&identity)?;
+    snapshot.refuse_blocked(findings.note_owner(&identity))?;
     Ok(NewInstall { identity, callback_urls })
 }
 
@@ -125,27 +126,36 @@ pub fn issue_install(snapshot: &Snapshot, install: NewInstall, trusted: bool) ->
     })
 }
 
-pub fn authenticate<'a>(snapshot: &Snapshot<'a>, install_secret: &str) -> Result<Install<'a>, Refusal> {
-    let install = authenticate_even_if_blocked(snapshot, install_secret)?;
+pub fn authenticate<'a>(
+    snapshot: &Snapshot<'a>,
+    findings: &Findings,
+    install_secret: &str,
+) -> Result<Install<'a>, Refusal> {
+    let install = authenticate_even_if_blocked(snapshot, findings, install_secret)?;
     snapshot.refuse_blocked(&install.identity)?;
     Ok(install)
 }
 
 /// For `/revoke` alone: a blocked install may still give its access up.
-pub fn authenticate_even_if_blocked<'a>(snapshot: &Snapshot<'a>, install_secret: &str) -> Result<Install<'a>, Refusal> {
-    open_install_secret(snapshot, "Authorization", install_secret)
+pub fn authenticate_even_if_blocked<'a>(
+    snapshot: &Snapshot<'a>,
+    findings: &Findings,
+    install_secret: &str,
+) -> Result<Install<'a>, Refusal> {
+    open_install_secret(snapshot, findings, "Authorization", install_secret)
 }
 
 pub(super) fn open_install_secret<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     field: &str,
     secret: &str,
 ) -> Result<Install<'a>, Refusal> {
     let opened = snapshot.open_stored::<InstallSecret>(field, secret, Cause::BadCredentials)?;
     let InstallSecret(identity) = opened.claims;
-    snapshot.proven.key.get_or_init(|| opened.key);
-    snapshot.note_owner(&identity);
-    Ok(Install::proved(snapshot.app(&identity.app)?, identity))
+    findings.note_credentials(opened.key);
+    findings.note_owner(&identity);
+    Ok(Install::proved(findings.note_app(snapshot.app(&identity.app)?), identity))
 }
 
 pub fn renew_install(snapshot: &Snapshot, install: Install, install_context: &str) -> Result<Credentials, Refusal> {

@@ -3,6 +3,7 @@
 mod api;
 mod begin;
 mod callback;
+mod findings;
 mod inspect;
 mod install;
 mod redeem;
@@ -17,6 +18,7 @@ mod unseal;
 pub use api::*;
 pub use begin::*;
 pub use callback::*;
+pub use findings::*;
 pub use inspect::*;
 pub use install::*;
 pub use redeem::*;

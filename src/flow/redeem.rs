@@ -1,6 +1,6 @@
 //! The checks that stand between a code and the client secret.
 
-use super::{Install, Snapshot};
+use super::{Findings, Install, Snapshot};
 use crate::claims::{CodeContext, GrantContext, HandoffCode, Nonce};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal;
@@ -58,15 +58,16 @@ pub fn verify_code<'a>(
 
 pub fn verify_handoff<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     handoff_code: &str,
     code_verifier: &str,
 ) -> Result<VerifiedCode<'a>, Refusal> {
     const FIELD: &str = "handoff_code";
     let handoff: HandoffCode = snapshot.open_flow_token(FIELD, handoff_code)?;
     handoff.challenge.verify(code_verifier)?;
-    let app = snapshot.app(&handoff.app)?;
+    let app = findings.note_app(snapshot.app(&handoff.app)?);
     let identity = Identity::new(&app.slug, handoff.install_id, [&handoff.return_url]);
-    snapshot.refuse_blocked(&identity)?;
+    snapshot.refuse_blocked(findings.note_owner(&identity))?;
     snapshot.refuse_expired(FIELD, handoff.expires_at)?;
     if !app.handoff {
         return Err(Cause::HandoffOff.because("This app no longer allows the handoff flow."));

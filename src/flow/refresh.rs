@@ -1,7 +1,7 @@
 //! What a token given to `/refresh` entitles its caller to.
 
 use super::unseal::open_sealed_refresh;
-use super::{Grant, Install, Snapshot, UnsealedToken};
+use super::{Findings, Grant, Install, Snapshot, UnsealedToken};
 use crate::claims::{GrantContext, SealedRefresh};
 use crate::config::Custody;
 use crate::rules::{Cause, Refusal};
@@ -14,7 +14,12 @@ pub enum RefreshPlan {
     Reseal(Grant, GrantContext),
 }
 
-pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -> Result<RefreshPlan, Refusal> {
+pub fn open_refresh_token(
+    snapshot: &Snapshot,
+    findings: &Findings,
+    install: &Install,
+    token: &str,
+) -> Result<RefreshPlan, Refusal> {
     let (app, token) = (install.app(), token.trim());
     let unsupported = || Cause::Unsupported.because("This app's provider has no refresh tokens.");
     if install.identity().public_client.is_none() && !seal::is_shaped_like_ours(token) {
@@ -38,7 +43,7 @@ pub fn open_refresh_token(snapshot: &Snapshot, install: &Install, token: &str) -
         access_token,
         predecessor,
         ..
-    } = open_sealed_refresh(snapshot, install, "refresh_token", token)?;
+    } = open_sealed_refresh(snapshot, findings, install, "refresh_token", token)?;
     if !reseal {
         return app
             .token

@@ -1,7 +1,7 @@
 //! What a token given to `/revoke` tells of its grant.
 
 use super::unseal::{check_owner, open_sealed_refresh};
-use super::{Install, Snapshot};
+use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, SealedAccess};
 use crate::config::{Custody, RevokeToken};
 use crate::rules::Refusal;
@@ -33,7 +33,12 @@ impl Revocable {
     }
 }
 
-pub fn open_revocable(snapshot: &Snapshot, install: &Install, token: &str) -> Result<Revocable, Refusal> {
+pub fn open_revocable(
+    snapshot: &Snapshot,
+    findings: &Findings,
+    install: &Install,
+    token: &str,
+) -> Result<Revocable, Refusal> {
     let (app, token) = (install.app(), token.trim());
     let is_near = |expiry: u64| expiry <= snapshot.now + snapshot.lifetimes.leeway + Revocable::EXPIRY_MARGIN;
     let takes_raw = app.custody == Custody::Site || app.accept_raw_refresh_tokens;
@@ -70,7 +75,7 @@ pub fn open_revocable(snapshot: &Snapshot, install: &Install, token: &str) -> Re
             token_host: sealed.token_host,
         });
     }
-    let sealed = open_sealed_refresh(snapshot, install, FIELD, token)?;
+    let sealed = open_sealed_refresh(snapshot, findings, install, FIELD, token)?;
     let access_lives = !sealed.access_expires_at.is_some_and(|expiry| snapshot.has_passed(expiry));
     let (access_token, refresh_token) = match sealed.reseal {
         true => (Some(sealed.token), None),

@@ -1,7 +1,7 @@
 //! The settings, the blocklist and the time as one request sees them, and the checks that all steps share.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use crate::config::{App, Config, Enrollment, Lifetimes};
 use crate::rules::{Blocklist, Cause, Identity, PublicClient, PublicUrl, Refusal};
@@ -16,49 +16,16 @@ pub struct Snapshot<'a> {
     pub blocked: Arc<Blocklist>,
     /// Unix time.
     pub now: u64,
-    pub proven: &'a ProvenFacts,
-}
-
-/// What a request has proved about itself, kept for its log line even if it is then refused.
-#[derive(Default)]
-pub struct ProvenFacts {
-    pub app: OnceLock<String>,
-    pub install_id: OnceLock<String>,
-    /// The id of a registered public client.
-    pub client_id: OnceLock<String>,
-    /// The key behind the caller's credentials.
-    pub key: OnceLock<KeyId>,
-    /// The key behind a sealed refresh token.
-    pub token_key: OnceLock<KeyId>,
-    /// Only for the browser that began the flow, and a site that is still admitted.
-    pub way_back: OnceLock<WayBack>,
-}
-
-/// An error page's link to the site. It carries an error, and never a code.
-pub struct WayBack {
-    pub url: String,
-    /// Its host. An app has none to show.
-    pub site: Option<String>,
 }
 
 impl<'a> Snapshot<'a> {
-    pub fn new(config: &'a Config, blocked: Arc<Blocklist>, now: u64, proven: &'a ProvenFacts) -> Self {
+    pub fn new(config: &'a Config, blocked: Arc<Blocklist>, now: u64) -> Self {
         let Config { keys, retired_keys, apps, public_url, lifetimes, .. } = config;
-        Self { keys, retired_keys, apps, public_url, lifetimes, blocked, now, proven }
+        Self { keys, retired_keys, apps, public_url, lifetimes, blocked, now }
     }
 
     pub fn app(&self, slug: &str) -> Result<&'a App, Refusal> {
-        let app = self.apps.get(slug);
-        let app = app.ok_or_else(|| Cause::UnknownApp.because("This proxy has no such app."))?;
-        self.proven.app.get_or_init(|| app.slug.clone());
-        Ok(app)
-    }
-
-    pub(super) fn note_owner(&self, owner: &Identity) {
-        self.proven.install_id.get_or_init(|| owner.install_id.clone());
-        if let Some(id) = owner.registered_client() {
-            self.proven.client_id.get_or_init(|| id.to_owned());
-        }
+        self.apps.get(slug).ok_or_else(|| Cause::UnknownApp.because("This proxy has no such app."))
     }
 
     /// Refuses an owner that is blocked, or a public client that its app no longer allows.
@@ -75,7 +42,6 @@ impl<'a> Snapshot<'a> {
     }
 
     pub(super) fn refuse_blocked(&self, owner: &Identity) -> Result<(), Refusal> {
-        self.note_owner(owner);
         if self.blocked.blocks(owner) {
             return Err(Refusal::blocked());
         }

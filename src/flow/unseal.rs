@@ -1,6 +1,6 @@
 //! Opening a sealed token, for the three steps that take one.
 
-use super::{Install, Snapshot};
+use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, SealedRefresh};
 use crate::config::App;
 use crate::rules::{Cause, Identity, Refusal};
@@ -26,6 +26,7 @@ impl UnsealedToken {
 
 pub(super) fn open_sealed_refresh(
     snapshot: &Snapshot,
+    findings: &Findings,
     install: &Install,
     field: &str,
     token: &str,
@@ -36,7 +37,7 @@ pub(super) fn open_sealed_refresh(
         token,
         Cause::TokenInvalid,
     )?;
-    snapshot.proven.token_key.get_or_init(|| opened.key);
+    findings.note_refresh_token(opened.key);
     check_owner(install, field, &opened.claims.owner, &opened.claims.client)?;
     Ok(opened.claims)
 }

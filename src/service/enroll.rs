@@ -17,8 +17,8 @@ impl Proxy {
         callback_urls: &[String],
         license: Option<&str>,
     ) -> Result<Credentials, Refusal> {
-        let snapshot = self.snapshot(&record.proven);
-        let app = snapshot.app(app)?;
+        let snapshot = self.snapshot();
+        let app = record.findings.note_app(snapshot.app(app)?);
         let install = self.admit(record, app, (Entrance::Sites, "callback_urls"), callback_urls, license).await?;
         flow::issue_install(&snapshot, install, false)
     }
@@ -34,7 +34,7 @@ impl Proxy {
         if app.enrollment == Enrollment::Closed {
             return Err(Cause::EnrollmentClosed.because("This app's installs are issued by its vendor."));
         }
-        let install = flow::admit_install(&self.snapshot(&record.proven), app, entrance, callback_urls, None)?;
+        let install = flow::admit_install(&self.snapshot(), &record.findings, app, entrance, callback_urls, None)?;
         if let Some(server) = app.license_url.as_ref().zip(app.license_secret.as_ref()) {
             let license = license
                 .ok_or_else(|| Cause::LicenseRefused.because("`license` is missing, and this app needs one."))?;

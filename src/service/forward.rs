@@ -24,7 +24,8 @@ impl Proxy {
         sealed_token: &str,
         call: ApiCall<'_>,
     ) -> Result<Response<Stream>, Refusal> {
-        let (install, unsealed, seconds_left) = flow::open_access_token(&self.snapshot(&record.proven), sealed_token)?;
+        let (install, unsealed, seconds_left) =
+            flow::open_access_token(&self.snapshot(), &record.findings, sealed_token)?;
         self.count_install(&install, InstallAllowance::Api)?;
         let app = install.app();
         let target = ApiTarget::allow(&app.api_allow, &app.api.api_urls, call.method.as_str(), call.path, call.query)?;

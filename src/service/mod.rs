@@ -14,7 +14,7 @@ pub use revoke::Revocation;
 pub use standard::{Issuer, TokenGrant};
 
 use crate::config::{App, Config, ConfigError};
-use crate::flow::{Install, ProvenFacts, Snapshot};
+use crate::flow::{Install, Snapshot};
 use crate::memory::{AddressAllowance, InstallAllowance, LiveBlocklist, Memory, Rates, Slots, unix_now};
 use crate::provider::Outbound;
 use crate::rules::{Blocklist, Cause, Refusal};
@@ -45,8 +45,8 @@ impl Proxy {
         })))
     }
 
-    pub fn snapshot<'a>(&self, proven: &'a ProvenFacts) -> Snapshot<'a> {
-        Snapshot::new(self.config, self.blocked.current(), unix_now(), proven)
+    pub fn snapshot(&self) -> Snapshot<'static> {
+        Snapshot::new(self.config, self.blocked.current(), unix_now())
     }
 
     fn slots(&self, app: &App) -> &Slots {

@@ -37,8 +37,7 @@ impl Proxy {
                 );
             }
         }
-        let tokens = grant
-            .and_then(|grant| flow::issue_tokens(&self.snapshot(&record.proven), install, grant, verified.context()));
+        let tokens = grant.and_then(|grant| flow::issue_tokens(&self.snapshot(), install, grant, verified.context()));
         match tokens {
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {
                 self.memory.give_back_code(digest).await;

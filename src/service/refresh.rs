@@ -18,14 +18,14 @@ impl Proxy {
         install: &Install<'_>,
         token: &str,
     ) -> Result<Tokens, Refusal> {
-        let (grant, context) = match flow::open_refresh_token(&self.snapshot(&record.proven), install, token)? {
+        let (grant, context) = match flow::open_refresh_token(&self.snapshot(), &record.findings, install, token)? {
             RefreshPlan::Reseal(grant, context) => (grant, context),
             RefreshPlan::AtProvider(unsealed) => {
                 let outcome = self.refresh_once(&self.config.apps[&install.app().slug], install.identity(), &unsealed);
                 (self.wait_for_detached(record, outcome).await?, unsealed.context)
             }
         };
-        flow::issue_tokens(&self.snapshot(&record.proven), install, grant, &context)
+        flow::issue_tokens(&self.snapshot(), install, grant, &context)
     }
 
     /// Waits `provider_timeout` for a call that goes on regardless. A replica that is stopping will not be

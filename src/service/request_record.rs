@@ -1,14 +1,14 @@
-//! What one request leaves behind for its log line.
+//! What one request leaves behind for the gateway and the log.
 
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::flow::ProvenFacts;
+use crate::flow::Findings;
 
 #[derive(Default)]
 pub struct RequestRecord {
-    pub proven: ProvenFacts,
+    pub findings: Findings,
     provider_nanos: AtomicU64,
 }
 

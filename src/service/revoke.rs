@@ -44,7 +44,7 @@ impl Proxy {
         install: &Install<'_>,
         token: &str,
     ) -> Result<Revocation, Refusal> {
-        let newest = flow::open_revocable(&self.snapshot(&record.proven), install, token)?;
+        let newest = flow::open_revocable(&self.snapshot(), &record.findings, install, token)?;
         let app = &self.config.apps[&install.app().slug];
         let disconnect = Disconnect::new(self, app, install.identity().clone(), newest);
         let slot = self.slots(app).take(CallKind::Revoke)?;

@@ -25,8 +25,8 @@ impl<'a> Issuer<'a> {
         method: Option<&str>,
         license: Option<&str>,
     ) -> Result<Registration, Refusal> {
-        let snapshot = self.proxy.snapshot(&self.record.proven);
-        let app = standard::app(&snapshot, self.app)?;
+        let snapshot = self.proxy.snapshot();
+        let app = standard::app(&snapshot, &self.record.findings, self.app)?;
         let method = AuthMethod::choose(app, method)?;
         let admitted = self.proxy.admit(self.record, app, (Entrance::Standard, "redirect_uris"), uris, license).await;
         let install = admitted.map_err(|refusal| match refusal.cause {
@@ -41,13 +41,13 @@ impl<'a> Issuer<'a> {
         let (snapshot, client) = self.authenticate(credentials)?;
         match grant {
             TokenGrant::Code(grant) => {
-                let verified = standard::verify_code(&snapshot, client, &grant)?;
+                let verified = standard::verify_code(&snapshot, &self.record.findings, client, &grant)?;
                 self.count_public(verified.install())?;
                 let tokens = self.proxy.redeem(self.record, &verified).await?;
                 Ok((tokens, verified.install().identity().install_id.clone()))
             }
             TokenGrant::Refresh(token) => {
-                let install = standard::holder_of(&snapshot, client, "refresh_token", &token)?;
+                let install = standard::holder_of(&snapshot, &self.record.findings, client, "refresh_token", &token)?;
                 snapshot.admit(install.app(), install.identity())?;
                 self.count_public(&install)?;
                 Ok((self.proxy.refresh(self.record, &install, &token).await?, install.into_identity().install_id))
@@ -57,15 +57,20 @@ impl<'a> Issuer<'a> {
 
     pub async fn revoke(&self, credentials: &ClientCredentials, token: &str) -> Result<Revocation, Refusal> {
         let (snapshot, client) = self.authenticate(credentials)?;
-        let install = standard::holder_of(&snapshot, client, "token", token)?;
+        let install = standard::holder_of(&snapshot, &self.record.findings, client, "token", token)?;
         self.count_public(&install)?;
         self.proxy.revoke(self.record, &install, token).await
     }
 
     /// An install is counted here, and a public client's grant once its code or token has shown which it is.
     fn authenticate(&self, credentials: &ClientCredentials) -> Result<(Snapshot<'a>, Client<'a>), Refusal> {
-        let snapshot = self.proxy.snapshot(&self.record.proven);
-        let client = standard::authenticate(&snapshot, standard::app(&snapshot, self.app)?, credentials)?;
+        let snapshot = self.proxy.snapshot();
+        let client = standard::authenticate(
+            &snapshot,
+            &self.record.findings,
+            standard::app(&snapshot, &self.record.findings, self.app)?,
+            credentials,
+        )?;
         if let Client::Install(install) = &client {
             self.proxy.count_install(install, InstallAllowance::Tokens)?;
         }

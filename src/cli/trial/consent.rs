@@ -16,7 +16,7 @@ use url::Url;
 use super::console::Console;
 use super::{advice, provider_text};
 use crate::config::{App, Config};
-use crate::flow::{self, CallbackParams, FlowOptions, Handoff, ProvenFacts, Snapshot, VerifiedCode};
+use crate::flow::{self, CallbackParams, Findings, FlowOptions, Handoff, Snapshot, VerifiedCode};
 use crate::memory::unix_now;
 use crate::rules::{decode_query, is_loopback};
 use crate::seal;
@@ -31,8 +31,7 @@ pub async fn obtain(
     account: Option<String>,
     console: &mut Console,
 ) -> Result<Option<VerifiedCode<'static>>, Box<dyn Error>> {
-    let proven: &ProvenFacts = Box::leak(Box::default());
-    let snapshot = || Snapshot::new(config, Default::default(), unix_now(), proven);
+    let snapshot = || Snapshot::new(config, Default::default(), unix_now());
     let verifier = seal::random_id() + &seal::random_id();
     let handoff = Handoff {
         platform: app.slug.clone(),
@@ -41,7 +40,12 @@ pub async fn obtain(
         code_challenge: seal::sha256_base64url(&verifier),
         code_challenge_method: None,
     };
-    let begun = flow::begin_handoff(&snapshot(), handoff, FlowOptions { account, ..FlowOptions::default() });
+    let begun = flow::begin_handoff(
+        &snapshot(),
+        &Findings::default(),
+        handoff,
+        FlowOptions { account, ..FlowOptions::default() },
+    );
     let begun = begun.map_err(|refusal| refusal.description.replace("`account`", "--account"))?;
 
     let caught = listen(&app.redirect_uri).await;
@@ -62,7 +66,13 @@ pub async fn obtain(
     let reply = wait_for_return(caught, console).await.ok_or("the input ended before an address was pasted")?;
 
     let cookie = begun.set_cookie.split(';').next().unwrap_or_default();
-    let back = match flow::callback(&snapshot(), app.own_callback.then_some(&app.slug), &reply, cookie) {
+    let back = match flow::callback(
+        &snapshot(),
+        &Findings::default(),
+        app.own_callback.then_some(&app.slug),
+        &reply,
+        cookie,
+    ) {
         Ok(back) => Url::parse(&back.location)?,
         Err(refusal) => {
             console.failed(
@@ -80,7 +90,7 @@ pub async fn obtain(
         return Ok(None);
     };
     console.passed("consent", "The provider returned a code.");
-    Ok(Some(flow::verify_handoff(&snapshot(), &code, &verifier)?))
+    Ok(Some(flow::verify_handoff(&snapshot(), &Findings::default(), &code, &verifier)?))
 }
 
 async fn wait_for_return(

@@ -6,7 +6,7 @@ pub use params::CallbackParams;
 use params::code_param;
 
 use super::redeem::code_hash;
-use super::{Entrance, Snapshot, WayBack, purposes};
+use super::{Entrance, Findings, Snapshot, WayBack, purposes};
 use crate::claims::{
     CodeContext, Flow, FlowCookie, FlowCookieName, FlowKind, GrantContext, HandoffCode, OauthCode, State, cookie,
 };
@@ -26,13 +26,14 @@ pub struct ReturnToSite {
 /// `path_app` is the last segment of `/callback/{app}`.
 pub fn callback(
     snapshot: &Snapshot,
+    findings: &Findings,
     path_app: Option<&str>,
     reply: &CallbackParams,
     cookies: &str,
 ) -> Result<ReturnToSite, Refusal> {
-    let (app, entrance, state) = open_state(snapshot, path_app, reply)?;
+    let (app, entrance, state) = open_state(snapshot, findings, path_app, reply)?;
     let cookie_name = FlowCookieName::new(snapshot.public_url, &state.cookie_hash);
-    let flow = flow_of_this_browser(snapshot, entrance, state, cookie_name.find(cookies))?;
+    let flow = flow_of_this_browser(snapshot, findings, entrance, state, cookie_name.find(cookies))?;
     let admitted = snapshot
         .admit(app, &flow.owner(&app.slug))
         .and_then(|()| entrance.admit(app, "callback_url", &flow.callback_url));
@@ -45,7 +46,7 @@ pub fn callback(
             let is_an_app = flow.callback_url.has_private_scheme()
                 || (entrance == Entrance::Standard && flow.callback_url.is_on_this_computer());
             let site = (!is_an_app).then(|| flow.callback_url.host().to_owned());
-            snapshot.proven.way_back.get_or_init(|| WayBack { url: return_url(app, &flow, &[("error", error)]), site });
+            findings.offer_way_back(WayBack { url: return_url(app, &flow, &[("error", error)]), site });
             Err(refusal)
         }
         Err(refusal) => Err(refusal),
@@ -89,8 +90,13 @@ fn return_url(app: &App, flow: &Flow, answer: &[(&str, &str)]) -> String {
 
 /// A cross-site POST (`response_mode=form_post`) carries no Lax cookie, but the GET that it
 /// is redirected to does. Gives that GET's URL, with only the parameters that `callback` reads.
-pub fn callback_as_get(snapshot: &Snapshot, path_app: Option<&str>, reply: &CallbackParams) -> Result<String, Refusal> {
-    let (app, ..) = open_state(snapshot, path_app, reply)?;
+pub fn callback_as_get(
+    snapshot: &Snapshot,
+    findings: &Findings,
+    path_app: Option<&str>,
+    reply: &CallbackParams,
+) -> Result<String, Refusal> {
+    let (app, ..) = open_state(snapshot, findings, path_app, reply)?;
     let listed = app.authorize.callback_params.iter();
     let listed = listed.chain(&app.urls.region_param);
     let mut names = vec![code_param(app), "state", "iss", &app.urls.account_param];
@@ -110,6 +116,7 @@ pub fn callback_as_get(snapshot: &Snapshot, path_app: Option<&str>, reply: &Call
 
 fn open_state<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     path_app: Option<&str>,
     reply: &CallbackParams,
 ) -> Result<(&'a App, Entrance, State), Refusal> {
@@ -120,7 +127,7 @@ fn open_state<'a>(
             .map(|opened| (entrance, opened.claims))
     };
     let (entrance, state) = open(Entrance::Sites).or_else(|refusal| open(Entrance::Standard).or(Err(refusal)))?;
-    let app = snapshot.app(&state.app)?;
+    let app = findings.note_app(snapshot.app(&state.app)?);
     // RFC 9700 §4.4.2.2
     if path_app != app.own_callback.then_some(app.slug.as_str()) {
         return Err(Cause::WrongCallbackPath.because("`state` belongs to an app with another redirect URI."));
@@ -130,6 +137,7 @@ fn open_state<'a>(
 
 fn flow_of_this_browser(
     snapshot: &Snapshot,
+    findings: &Findings,
     entrance: Entrance,
     state: State,
     cookie: Option<&str>,
@@ -148,7 +156,7 @@ fn flow_of_this_browser(
             snapshot.open_flow_token_as::<FlowCookie>(purposes(entrance).1, "cookie", own_cookie.clone()?)?.claims.flow
         }
     };
-    snapshot.note_owner(&flow.owner(&state.app));
+    findings.note_owner(&flow.owner(&state.app));
     // Expiry is the better explanation when the cookie has lapsed with the flow.
     match own_cookie {
         Ok(_) => Ok(flow),

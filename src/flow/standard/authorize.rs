@@ -4,7 +4,7 @@ use super::client::{NamedClient, named_client};
 use crate::claims::{Challenge, FlowKind, StandardRequest};
 use crate::config::App;
 use crate::flow::begin::{FlowOwner, begin};
-use crate::flow::{BegunFlow, Entrance, FlowOptions, Snapshot};
+use crate::flow::{BegunFlow, Entrance, Findings, FlowOptions, Snapshot};
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, new_install_id};
 
 const FIELD: &str = "redirect_uri";
@@ -20,6 +20,7 @@ pub struct AuthorizationRequest {
 
 pub fn authorize<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     app: &'a App,
     request: AuthorizationRequest,
     options: FlowOptions,
@@ -31,7 +32,7 @@ pub fn authorize<'a>(
     let callback = redirect_uri(app, registered.as_deref(), request.redirect_uri.as_deref())?;
     let callbacks = registered.iter().flatten().chain([&callback]);
     let identity = Identity { public_client, ..Identity::new(&app.slug, install_id, callbacks) };
-    snapshot.admit(app, &identity)?;
+    snapshot.admit(app, findings.note_owner(&identity))?;
 
     if request.response_type != "code" {
         return Err(Refusal::bad_field("response_type", "must be code"));

@@ -5,7 +5,7 @@ use strum::{EnumString, IntoStaticStr};
 use crate::claims::{InstallContext, PublicClientId};
 use crate::config::{App, Enrollment};
 use crate::flow::snapshot::public_client_needs_a_license;
-use crate::flow::{self, Install, NewInstall, Snapshot};
+use crate::flow::{self, Findings, Install, NewInstall, Snapshot};
 use crate::rules::{CallbackUrl, Cause, PublicClient, Refusal};
 
 const FIELD: &str = "client_id";
@@ -49,6 +49,7 @@ pub enum Client<'a> {
 /// A blocked client passes, because it may still revoke. A public client's stray secret is ignored.
 pub fn authenticate<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     app: &'a App,
     credentials: &ClientCredentials,
 ) -> Result<Client<'a>, Refusal> {
@@ -58,7 +59,7 @@ pub fn authenticate<'a>(
         NamedClient::Install(context) => context,
     };
     let secret = credentials.secret.as_deref().ok_or_else(|| missing("client_secret"))?;
-    let install = flow::install::open_install_secret(snapshot, "client_secret", secret)?;
+    let install = flow::install::open_install_secret(snapshot, findings, "client_secret", secret)?;
     let mismatch = |_| Cause::BadCredentials.because("`client_secret` is not that of this client_id.");
     install.must_own(FIELD, &context.app, &context.install_id).map_err(mismatch)?;
     Ok(Client::Install(install))

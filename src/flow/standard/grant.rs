@@ -3,7 +3,7 @@
 use super::Client;
 use crate::claims::{Flow, FlowKind, OauthCode, SealedAccess, SealedRefresh};
 use crate::flow::redeem::verified;
-use crate::flow::{Entrance, Install, Snapshot, VerifiedCode};
+use crate::flow::{Entrance, Findings, Install, Snapshot, VerifiedCode};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Purpose};
 
@@ -16,6 +16,7 @@ pub struct CodeGrant {
 // RFC 6749 §4.1.3
 pub fn verify_code<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     client: Client<'a>,
     grant: &CodeGrant,
 ) -> Result<VerifiedCode<'a>, Refusal> {
@@ -23,7 +24,7 @@ pub fn verify_code<'a>(
     let opened = snapshot.open_flow_token_as::<OauthCode>(Purpose::OauthCode, FIELD, &grant.code)?;
     let OauthCode { app, code, flow, context } = opened.claims;
     let install = owned_by(client, FIELD, flow.owner(&app))?;
-    snapshot.admit(install.app(), install.identity())?;
+    snapshot.admit(install.app(), findings.note_owner(install.identity()))?;
     snapshot.refuse_expired(FIELD, flow.expires_at)?;
     let FlowKind::Standard(request, challenge) = &flow.kind else {
         return Err(Cause::TokenInvalid.because("`code` is not of a standard flow."));
@@ -38,7 +39,7 @@ pub fn verify_code<'a>(
         (None, Some(_)) => return Err(Cause::WrongVerifier.because("This flow began with no code_challenge.")),
         (None, None) => {}
     }
-    snapshot.proven.key.get_or_init(|| opened.key);
+    findings.note_credentials(opened.key);
     verified(snapshot, install, code, &flow.nonce, context)
 }
 
@@ -55,6 +56,7 @@ fn check_redirect_uri(flow: &Flow, is_required: bool, named: Option<&str>) -> Re
 /// The install as which this client may use the token. For a public client it is the token's own grant.
 pub fn holder_of<'a>(
     snapshot: &Snapshot<'a>,
+    findings: &Findings,
     client: Client<'a>,
     field: &str,
     token: &str,
@@ -76,8 +78,8 @@ pub fn holder_of<'a>(
             }
         };
     let install = owned_by(client, field, owner)?;
-    snapshot.proven.key.get_or_init(|| key);
-    snapshot.note_owner(install.identity());
+    findings.note_credentials(key);
+    findings.note_owner(install.identity());
     Ok(install)
 }
 

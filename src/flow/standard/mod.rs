@@ -8,11 +8,11 @@ pub use authorize::{AuthorizationRequest, authorize};
 pub use client::{AuthMethod, Client, ClientCredentials, Registration, authenticate, register};
 pub use grant::{CodeGrant, holder_of, verify_code};
 
-use super::Snapshot;
 use super::snapshot::standard_oauth_is_off;
+use super::{Findings, Snapshot};
 use crate::config::App;
 use crate::rules::Refusal;
 
-pub fn app<'a>(snapshot: &Snapshot<'a>, slug: &str) -> Result<&'a App, Refusal> {
-    Some(snapshot.app(slug)?).filter(|app| app.standard_oauth).ok_or_else(standard_oauth_is_off)
+pub fn app<'a>(snapshot: &Snapshot<'a>, findings: &Findings, slug: &str) -> Result<&'a App, Refusal> {
+    Some(findings.note_app(snapshot.app(slug)?)).filter(|app| app.standard_oauth).ok_or_else(standard_oauth_is_off)
 }

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use words::{Trouble, Words, fill};
 
 use crate::config::{Config, Vendor};
-use crate::flow::{BegunFlow, Confirmation, Destination, ProvenFacts};
+use crate::flow::{BegunFlow, Confirmation, Destination, Findings};
 use crate::http::wire::errors::WireError;
 use crate::rules::{Cause, Refusal};
 
@@ -81,7 +81,7 @@ impl<'a> Frame<'a> {
         ConfirmPage { frame: self, names, confirmation, continue_url: &begun.provider_url }.to_string()
     }
 
-    pub fn error(&self, refusal: &Refusal, proven: &ProvenFacts, request_id: &str) -> String {
+    pub fn error(&self, refusal: &Refusal, findings: &Findings, request_id: &str) -> String {
         let (words, wire) = (self.words, WireError::of(refusal));
         let trouble = match (refusal.cause, wire.action) {
             (Cause::CookieMissing | Cause::CookieForeign, _) => &words.other_browser,
@@ -94,12 +94,12 @@ impl<'a> Frame<'a> {
             (_, "contact_vendor") => &words.not_allowed,
             _ => &words.broken_link,
         };
-        let whom_to_ask = match (&self.config.vendor.name, self.app_name(proven.app.get())) {
+        let whom_to_ask = match (&self.config.vendor.name, self.app_name(findings.app())) {
             (Some(vendor), _) => fill(&words.ask_vendor, &[("vendor", vendor)]),
             (None, Some(app)) => fill(&words.ask_maker_of, &[("app", app)]),
             (None, None) => words.ask_maker.clone(),
         };
-        let way_back = proven.way_back.get().map(|back| match &back.site {
+        let way_back = findings.way_back().map(|back| match &back.site {
             Some(site) => (back.url.as_str(), fill(&words.back_to_site, &[("site", site)])),
             None => (back.url.as_str(), words.back_to_app.clone()),
         });
@@ -109,9 +109,9 @@ impl<'a> Frame<'a> {
     }
 
     /// That of the request's app, or else the one that all apps share.
-    fn app_name(&self, slug: Option<&String>) -> Option<&str> {
+    fn app_name(&self, slug: Option<&str>) -> Option<&str> {
         let mut names =
-            self.config.apps.values().filter(|app| slug.is_none_or(|slug| app.slug == *slug)).map(|app| &app.name);
+            self.config.apps.values().filter(|app| slug.is_none_or(|slug| app.slug == slug)).map(|app| &app.name);
         names.next().filter(|first| names.all(|name| name == *first)).map(String::as_str)
     }
 

@@ -106,12 +106,14 @@ fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Returned>
     let cookies =
         request.headers().get_all(header::COOKIE).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
     let cookies = cookies.collect::<Vec<_>>().join(";");
-    let back = flow::callback(&RequestScope::of(request)?.snapshot(), path_parameter(request), reply, &cookies)?;
+    let scope = RequestScope::of(request)?;
+    let back = flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies)?;
     Ok(Returned::ToSite(back.location, back.clear_cookie))
 }
 
 fn repost(request: &Request, reply: &CallbackParams) -> Result<Reposted> {
-    Ok(Reposted::AsGet(flow::callback_as_get(&RequestScope::of(request)?.snapshot(), path_parameter(request), reply)?))
+    let scope = RequestScope::of(request)?;
+    Ok(Reposted::AsGet(flow::callback_as_get(&scope.snapshot(), scope.findings(), path_parameter(request), reply)?))
 }
 
 fn reply_schema() -> Value {
@@ -148,7 +150,8 @@ routes!(impl BrowserRoutes {
     async fn connect(&self, request: &Request, query: Query<ConnectQuery>) -> Result<BeginReply> {
         let ConnectQuery { install_context, callback_url, state, scope, return_prefix, account } = query.0;
         let options = FlowOptions { state, scope, return_prefix, account, query: request.uri().query().unwrap_or_default() };
-        BeginReply::to(request, flow::connect(&RequestScope::of(request)?.snapshot(), &install_context, &callback_url, options)?)
+        let scope = RequestScope::of(request)?;
+        BeginReply::to(request, flow::connect(&scope.snapshot(), scope.findings(), &install_context, &callback_url, options)?)
     }
 
     /// Begin the handoff flow
@@ -171,7 +174,8 @@ routes!(impl BrowserRoutes {
         } = query.0;
         let options = FlowOptions { state, scope, return_prefix, account, query: request.uri().query().unwrap_or_default() };
         let handoff = Handoff { platform, site_url, return_url, code_challenge, code_challenge_method };
-        BeginReply::to(request, flow::begin_handoff(&RequestScope::of(request)?.snapshot(), handoff, options)?)
+        let scope = RequestScope::of(request)?;
+        BeginReply::to(request, flow::begin_handoff(&scope.snapshot(), scope.findings(), handoff, options)?)
     }
 
     /// Receive the provider's reply

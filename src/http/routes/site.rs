@@ -89,7 +89,7 @@ routes!(impl SiteRoutes {
     #[route(Route::ANONYMOUS.redeeming_a_code().refuses(&[IN_A_FLOW, CALLS_PROVIDER]))]
     async fn exchange(&self, scope: &RequestScope, body: Body<ExchangeRequest>) -> Result<Json<HandoffTokens>> {
         let snapshot = scope.snapshot();
-        let verified = flow::verify_handoff(&snapshot, &body.0.handoff_code, &body.0.code_verifier)?;
+        let verified = flow::verify_handoff(&snapshot, scope.findings(), &body.0.handoff_code, &body.0.code_verifier)?;
         let without_callbacks =
             NewInstall { identity: verified.install().identity().clone(), callback_urls: Vec::new() };
         let install = flow::issue_install(&snapshot, without_callbacks, false)?.into();

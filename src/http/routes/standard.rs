@@ -34,7 +34,8 @@ fn issuer(request: &Request) -> Result<Issuer<'_>, Refusal> {
 }
 
 fn metadata(request: &Request) -> Result<Json<OauthMetadata>> {
-    let app = standard::app(&RequestScope::of(request)?.snapshot(), issuer(request)?.app).map_err(|_| no_route())?;
+    let scope = RequestScope::of(request)?;
+    let app = standard::app(&scope.snapshot(), scope.findings(), issuer(request)?.app).map_err(|_| no_route())?;
     Ok(Json(app.into()))
 }
 
@@ -113,8 +114,10 @@ routes!(impl StandardRoutes {
         let OauthAuthorizeQuery { state, scope, account, .. } = query.0;
         let query = request.uri().query().unwrap_or_default();
         let options = FlowOptions { state: state.unwrap_or_default(), scope, return_prefix: None, account, query };
-        let snapshot = RequestScope::of(request)?.snapshot();
-        BeginReply::to(request, standard::authorize(&snapshot, standard::app(&snapshot, issuer(request)?.app)?, asked, options)?)
+        let scope = RequestScope::of(request)?;
+        let (snapshot, findings) = (scope.snapshot(), scope.findings());
+        let app = standard::app(&snapshot, findings, issuer(request)?.app)?;
+        BeginReply::to(request, standard::authorize(&snapshot, findings, app, asked, options)?)
     }
 
     /// Redeem a code or refresh tokens

@@ -79,7 +79,10 @@ impl Gateway {
         };
         let mut result = result.unwrap_or_else(|_| Err(Cause::Internal.because("The proxy failed.")));
         // Only after the credentials have failed, so good ones from the same address always get through.
-        if result.is_err() && matches!(route.callers, Callers::Installs(_)) && record.proven.key.get().is_none() {
+        if result.is_err()
+            && matches!(route.callers, Callers::Installs(_))
+            && record.findings.credentials_key().is_none()
+        {
             result = self.count_address(&client, AddressAllowance::BadCredentials).and(result);
         }
         let (mut response, refusal) = match result {
@@ -88,7 +91,7 @@ impl Gateway {
                 let page = || {
                     Frame::new(self.proxy.config, recipient.languages.as_ref()).error(
                         &refusal,
-                        &record.proven,
+                        &record.findings,
                         &request_id,
                     )
                 };
@@ -97,7 +100,8 @@ impl Gateway {
         };
         add_common_headers(response.headers_mut(), recipient.audience, &request_id);
         cors.add_headers(response.headers_mut());
-        let key_is_old = record.proven.key.get().is_some_and(|key| *key != self.proxy.config.keys.current_id());
+        let key_is_old =
+            record.findings.credentials_key().is_some_and(|key| *key != self.proxy.config.keys.current_id());
         if let Some(what) = route.renewal.filter(|_| key_is_old) {
             response.headers_mut().insert(RENEW, HeaderValue::from_static(what));
         }

@@ -55,8 +55,8 @@ pub struct RequestLine<'a> {
 impl Drop for RequestLine<'_> {
     fn drop(&mut self) {
         let (status, refusal) = self.outcome.take().unwrap_or((CALLER_LEFT, None));
-        let proven = &self.record.proven;
-        let (app, install_id) = (proven.app.get().map(String::as_str), proven.install_id.get().map(String::as_str));
+        let findings = &self.record.findings;
+        let (app, install_id) = (findings.app(), findings.install_id());
         let error = refusal.as_ref().map(|refusal| WireError::for_audience(refusal, self.route.audience).error);
         let milliseconds = |time: Duration| time.as_micros() as f64 / 1000.0;
         // A stranger's path is not worth the risk that it holds a token.
@@ -73,9 +73,9 @@ impl Drop for RequestLine<'_> {
                     status,
                     app,
                     install_id,
-                    client_id = proven.client_id.get().map(String::as_str),
-                    key = proven.key.get().map(|key| key.as_str()),
-                    token_key = proven.token_key.get().map(|key| key.as_str()),
+                    client_id = findings.client_id(),
+                    key = findings.credentials_key().map(|key| key.as_str()),
+                    token_key = findings.refresh_token_key().map(|key| key.as_str()),
                     error,
                     cause = refusal.as_ref().map(|refusal| <&str>::from(refusal.cause)),
                     detail = refusal.as_ref().map(|refusal| refusal.description.as_ref()),

@@ -92,13 +92,13 @@ impl Metrics {
     }
 
     pub fn record(&self, route: &'static str, status: u16, error: Option<&'static str>, record: &RequestRecord) {
-        let app = record.proven.app.get().cloned().unwrap_or_default();
+        let app = record.findings.app().unwrap_or_default().to_owned();
         if let Some(time) = record.provider_time() {
             self.provider_seconds
                 .get_or_create(&ProviderLabels { app: app.clone(), route })
                 .observe(time.as_secs_f64());
         }
-        for key in [&record.proven.key, &record.proven.token_key].into_iter().filter_map(|key| key.get()) {
+        for key in [record.findings.credentials_key(), record.findings.refresh_token_key()].into_iter().flatten() {
             self.key_uses.get_or_create(&KeyLabels { key: key.to_string() }).inc();
         }
         self.requests.get_or_create(&RequestLabels { app, route, status, error: error.unwrap_or_default() }).inc();

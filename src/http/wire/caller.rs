@@ -8,7 +8,7 @@ use poem_openapi::registry::{MetaSecurityScheme, Registry};
 use poem_openapi::{ApiExtractor, ApiExtractorType, ExtractParamOptions};
 
 use crate::flow;
-use crate::flow::{Install, Snapshot};
+use crate::flow::{Findings, Install, Snapshot};
 use crate::http::routes::{Callers, MountedRoute};
 use crate::rules::{Cause, Refusal};
 use crate::service::{Proxy, RequestRecord};
@@ -28,8 +28,12 @@ impl RequestScope {
         request.data().ok_or_else(|| Cause::Internal.because("The request did not pass the gateway."))
     }
 
-    pub fn snapshot(&self) -> Snapshot<'_> {
-        self.proxy.snapshot(&self.record.proven)
+    pub fn snapshot(&self) -> Snapshot<'static> {
+        self.proxy.snapshot()
+    }
+
+    pub fn findings(&self) -> &Findings {
+        &self.record.findings
     }
 }
 
@@ -83,8 +87,8 @@ impl<'a, const EVEN_IF_BLOCKED: bool> ApiExtractor<'a> for Caller<'a, EVEN_IF_BL
     async fn from_request(request: &'a Request, _: &mut RequestBody, _: ExtractParamOptions<()>) -> poem::Result<Self> {
         let (scope, secret) = (RequestScope::of(request)?, bearer(request.headers())?);
         let install = match EVEN_IF_BLOCKED {
-            true => flow::authenticate_even_if_blocked(&scope.snapshot(), secret)?,
-            false => flow::authenticate(&scope.snapshot(), secret)?,
+            true => flow::authenticate_even_if_blocked(&scope.snapshot(), scope.findings(), secret)?,
+            false => flow::authenticate(&scope.snapshot(), scope.findings(), secret)?,
         };
         if let Callers::Installs(allowance) = scope.route.callers {
             scope.proxy.count_install(&install, allowance)?;

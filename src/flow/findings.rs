@@ -1,0 +1,82 @@
+//! What the steps find out about a request, kept even if the request is then refused.
+
+use std::sync::OnceLock;
+
+use crate::config::App;
+use crate::rules::Identity;
+use crate::seal::KeyId;
+
+/// A step that writes here takes it as an argument. The first finding of each kind stands.
+///
+/// The log and the metrics show them all. The gateway also asks whether the caller has credentials, and whether they
+/// are old, and the error page asks for the app and the way back.
+#[derive(Default)]
+pub struct Findings {
+    app: OnceLock<String>,
+    install_id: OnceLock<String>,
+    client_id: OnceLock<String>,
+    credentials_key: OnceLock<KeyId>,
+    refresh_token_key: OnceLock<KeyId>,
+    way_back: OnceLock<WayBack>,
+}
+
+/// An error page's link to the site. It carries an error, and never a code.
+pub struct WayBack {
+    pub url: String,
+    /// Its host. An app has none to show.
+    pub site: Option<String>,
+}
+
+impl Findings {
+    pub fn note_app<'a>(&self, app: &'a App) -> &'a App {
+        self.app.get_or_init(|| app.slug.clone());
+        app
+    }
+
+    pub(super) fn note_owner<'a>(&self, owner: &'a Identity) -> &'a Identity {
+        self.install_id.get_or_init(|| owner.install_id.clone());
+        if let Some(id) = owner.registered_client() {
+            self.client_id.get_or_init(|| id.to_owned());
+        }
+        owner
+    }
+
+    /// The caller's credentials are genuine. A refusal then no longer counts against its address.
+    pub(super) fn note_credentials(&self, key: KeyId) {
+        self.credentials_key.get_or_init(|| key);
+    }
+
+    pub(super) fn note_refresh_token(&self, key: KeyId) {
+        self.refresh_token_key.get_or_init(|| key);
+    }
+
+    /// Only for the browser that began the flow, and a site that is still admitted.
+    pub(super) fn offer_way_back(&self, way_back: WayBack) {
+        self.way_back.get_or_init(|| way_back);
+    }
+
+    pub fn app(&self) -> Option<&str> {
+        self.app.get().map(String::as_str)
+    }
+
+    pub fn install_id(&self) -> Option<&str> {
+        self.install_id.get().map(String::as_str)
+    }
+
+    /// That of a registered public client.
+    pub fn client_id(&self) -> Option<&str> {
+        self.client_id.get().map(String::as_str)
+    }
+
+    pub fn credentials_key(&self) -> Option<&KeyId> {
+        self.credentials_key.get()
+    }
+
+    pub fn refresh_token_key(&self) -> Option<&KeyId> {
+        self.refresh_token_key.get()
+    }
+
+    pub fn way_back(&self) -> Option<&WayBack> {
+        self.way_back.get()
+    }
+}
