@@ -5,10 +5,9 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-use super::Outcome;
-use super::entries::{Answer, Change, Known, Partner, Successor, dead_lifetime};
 use super::table::{Table, Weigh};
 use crate::config::Config;
+use crate::flow::{Answer, Change, Known, Outcome, Partner, Successor};
 use crate::rules::Identity;
 use crate::seal::Digest;
 
@@ -32,6 +31,18 @@ impl Weigh for (Identity, Answer) {
     }
 }
 
+impl Weigh for Partner {
+    fn bytes(&self) -> usize {
+        self.refresh_token.expose().len()
+    }
+}
+
+impl Weigh for Successor {
+    fn bytes(&self) -> usize {
+        self.access_token.iter().chain([&self.refresh_token]).map(|token| token.expose().len()).sum()
+    }
+}
+
 impl LocalMemory {
     pub fn new(Config { limits, lifetimes, .. }: &Config) -> Self {
         let (entries, grace) = (limits.table_entries, Duration::from_secs(lifetimes.refresh_grace));
@@ -41,7 +52,7 @@ impl LocalMemory {
             by_access_token: Table::new(2 * entries, grace),
             answers: Table::new(entries, grace),
             superseded: Table::new(entries, grace),
-            dead: Table::new(entries, Duration::from_secs(dead_lifetime(lifetimes))),
+            dead: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),
         }
     }
 

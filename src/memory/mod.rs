@@ -2,7 +2,6 @@
 
 mod blocked_file;
 mod codes;
-mod entries;
 mod local;
 mod rates;
 mod refreshes;
@@ -13,11 +12,10 @@ mod table;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use blocked_file::LiveBlocklist;
-pub use entries::Successor;
 use local::LocalMemory;
 use parking_lot::Mutex;
 pub use rates::{AddressAllowance, InstallAllowance, Rates};
-pub use refreshes::{CALL_LIMIT, Outcome};
+pub use refreshes::CALL_LIMIT;
 use shared::SharedMemory;
 pub use shared::Sharing;
 pub use slots::{CallKind, Slots};

@@ -8,11 +8,9 @@ use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use super::Memory;
-use super::entries::{Answer, Change, GivenTo, Known, Partner, Successor};
-use super::shared::{LEASE, Turn};
-use crate::flow::{Grant, UnsealedToken};
-use crate::provider::timed_out;
+use super::shared::LEASE_TIME;
+use super::{Memory, unix_now};
+use crate::flow::{Change, GivenTo, Known, Lease, Outcome, Partner, Refresh, Successor, Turn, UnsealedToken};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
@@ -23,14 +21,7 @@ const MOST_HOPS: usize = 64;
 const FIRST_POLL: Duration = Duration::from_millis(10);
 const SLOWEST_POLL: Duration = Duration::from_millis(200);
 
-pub type Outcome = Result<Grant, Refusal>;
-
-struct Refresh {
-    owner: Identity,
-    unsealed: UnsealedToken,
-    digest: Digest,
-    waiters: watch::Sender<Option<Outcome>>,
-}
+type Waiters = watch::Sender<Option<Outcome>>;
 
 impl Memory {
     /// `call` is awaited only if nobody else has the answer or is getting it. It then goes on whether or not
@@ -46,78 +37,57 @@ impl Memory {
         let pending = local.running.get(&digest).map(watch::Sender::subscribe).unwrap_or_else(|| {
             let (waiters, pending) = watch::channel(None);
             local.running.insert(digest, waiters.clone());
-            let refresh = Refresh { owner: owner.clone(), unsealed: unsealed.clone(), digest, waiters };
-            self.detached_calls.spawn(self.run(refresh, call(digest)));
+            let refresh = Refresh::new(owner.clone(), unsealed.clone(), self.config.limits.provider_timeout);
+            self.detached_calls.spawn(self.run(refresh, waiters, call(digest)));
             pending
         });
         Pending(pending)
     }
 
-    async fn run(&self, refresh: Refresh, call: BoxFuture<'_, Outcome>) {
-        let outcome = AssertUnwindSafe(self.settle(&refresh, call)).catch_unwind().await;
+    async fn run(&self, mut refresh: Refresh, waiters: Waiters, call: BoxFuture<'_, Outcome>) {
+        let outcome = AssertUnwindSafe(self.settle(&mut refresh, &waiters, call)).catch_unwind().await;
         let outcome = outcome.unwrap_or_else(|_| Err(Cause::Internal.because("The refresh failed inside the proxy.")));
         self.local.lock().running.remove(&refresh.digest);
-        if refresh.waiters.is_closed() {
+        if waiters.is_closed() {
             let Identity { app, install_id, .. } = refresh.owner;
             let cause = outcome.as_ref().err().map(|refusal| <&str>::from(refusal.cause));
             tracing::warn!(app, install_id, cause, "a refresh ended after its caller had left");
         }
-        refresh.waiters.send_replace(Some(outcome));
+        waiters.send_replace(Some(outcome));
     }
 
-    async fn settle(&self, refresh: &Refresh, call: BoxFuture<'_, Outcome>) -> Outcome {
-        let (mut news, lease) = (refresh.what_its_use_shows(), seal::random_id());
+    async fn settle(&self, refresh: &mut Refresh, waiters: &Waiters, call: BoxFuture<'_, Outcome>) -> Outcome {
+        let (mut news, our_name) = (refresh.changes_before(), seal::random_id());
         self.apply_here(&refresh.owner, &news);
-        let (deadline, mut pause) = (Instant::now() + self.config.limits.provider_timeout, FIRST_POLL);
-        let mut awaited = None;
-        loop {
-            let (shared, turn) = match &self.shared {
-                Some(shared) => shared.claim(refresh.digest, &lease, &std::mem::take(&mut news)).await,
-                None => (Known::default(), Turn::Alone),
-            };
-            let held = (turn == Turn::Ours).then_some((refresh.digest, lease.as_str()));
-            let known = shared.or(self.local.lock().recall(&refresh.digest));
-            if let Some((outcome, changes)) = self.remembered(refresh, known, awaited.take()).await {
-                self.record(&refresh.owner, changes, held).await;
-                return outcome;
-            }
-            match turn {
-                Turn::Ours | Turn::Alone => {
+        let (started, mut pause) = (Instant::now(), FIRST_POLL);
+        let (outcome, changes, lease) = loop {
+            let (known, lease) = self.claim(refresh, &our_name, &std::mem::take(&mut news)).await;
+            match refresh.next_turn(known, &lease, started.elapsed(), unix_now()) {
+                Turn::Answer(outcome, changes) => break (*outcome, changes, lease),
+                Turn::CallProvider => {
                     let outcome = call.await;
-                    // Before the site has it, so that this replica's death can no longer lose it.
-                    self.record(&refresh.owner, refresh.changes_after(&outcome, held), held).await;
-                    return outcome;
+                    let changes = refresh.changes_after(&outcome, &lease, waiters.is_closed(), unix_now());
+                    break (outcome, changes, lease);
                 }
-                Turn::Unknown => return Err(memory_is_down()),
-                Turn::Theirs(_) if Instant::now() >= deadline => return Err(timed_out()),
-                Turn::Theirs(their_lease) => awaited = Some(GivenTo::WaitersOf(their_lease)),
+                Turn::Wait => sleep(pause).await,
             }
-            sleep(pause).await;
             pause = SLOWEST_POLL.min(pause * 2);
-        }
+        };
+        // Before the site has it, so that this replica's death can no longer lose it.
+        let held = matches!(lease, Lease::Ours(_)).then_some((refresh.digest, our_name.as_str()));
+        self.record(&refresh.owner, changes, held).await;
+        outcome
     }
 
-    async fn remembered(
-        &self,
-        Refresh { owner, digest, .. }: &Refresh,
-        known: Known,
-        awaited: Option<GivenTo>,
-    ) -> Option<(Outcome, Vec<Change>)> {
-        if known.is_dead || self.leads_to_a_dead_token(owner, known.successor.clone()).await {
-            let refusal = Cause::GrantDead.because("The provider has already said that the grant has ended.");
-            return Some((Err(refusal), Vec::new()));
-        }
-        if known.successor.is_some() {
-            let description = "This install has already used a newer refresh token. Read the stored one again.";
-            return Some((Err(Cause::Superseded.because(description).retry_after(1)), Vec::new()));
-        }
-        let answer = known.answer?;
-        let changes = match &answer.given_to {
-            GivenTo::NextCaller => vec![Change::AnswerTaken(*digest)],
-            given_to if *given_to == GivenTo::Everyone || Some(given_to) == awaited.as_ref() => Vec::new(),
-            _ => return None,
+    /// Tries for the lease, and gives all that both memories know of the token.
+    async fn claim(&self, Refresh { owner, digest, .. }: &Refresh, name: &str, news: &[Change]) -> (Known, Lease) {
+        let (shared, lease) = match &self.shared {
+            Some(shared) => shared.claim(*digest, name, news).await,
+            None => (Known::default(), Lease::NotShared),
         };
-        Some((Ok(answer.into_grant()), changes))
+        let mut known = shared.or(self.local.lock().recall(digest));
+        known.is_dead = known.is_dead || self.leads_to_a_dead_token(owner, known.successor.clone()).await;
+        (known, lease)
     }
 
     async fn leads_to_a_dead_token(&self, owner: &Identity, mut successor: Option<Successor>) -> bool {
@@ -134,17 +104,17 @@ impl Memory {
         false
     }
 
-    async fn look_up(&self, digest: Digest) -> (Known, Turn) {
-        let (shared, turn) = match &self.shared {
+    async fn look_up(&self, digest: Digest) -> (Known, Lease) {
+        let (shared, lease) = match &self.shared {
             Some(shared) => shared.look_up(digest).await,
-            None => (Known::default(), Turn::Alone),
+            None => (Known::default(), Lease::NotShared),
         };
-        (shared.or(self.local.lock().recall(&digest)), turn)
+        (shared.or(self.local.lock().recall(&digest)), lease)
     }
 
     /// What a refresh of this token gave, once any that is under way has ended.
     pub async fn successor_of(&self, owner: &Identity, token: &ProviderToken) -> Result<Option<Successor>, Refusal> {
-        let (digest, deadline) = (owner.digest_of(token), Instant::now() + LEASE);
+        let (digest, deadline) = (owner.digest_of(token), Instant::now() + LEASE_TIME);
         let running = self.local.lock().running.get(&digest).map(watch::Sender::subscribe);
         if let Some(pending) = running
             && let Ok(grant) = Pending(pending).outcome().await
@@ -152,11 +122,11 @@ impl Memory {
             return Ok(Successor::of(grant));
         }
         loop {
-            let (known, turn) = self.look_up(digest).await;
-            match (known.successor.or_else(|| Successor::of(known.answer?.into_grant())), turn) {
-                (None, Turn::Unknown) => return Err(memory_is_down()),
-                (None, Turn::Theirs(_)) if Instant::now() >= deadline => return Err(timed_out()),
-                (None, Turn::Theirs(_)) => sleep(SLOWEST_POLL).await,
+            let (known, lease) = self.look_up(digest).await;
+            match (known.successor.or_else(|| Successor::of(known.answer?.into_grant(unix_now()))), lease) {
+                (None, Lease::Unknown) => return Err(Refusal::memory_is_down()),
+                (None, Lease::Theirs(_)) if Instant::now() >= deadline => return Err(Refusal::timed_out()),
+                (None, Lease::Theirs(_)) => sleep(SLOWEST_POLL).await,
                 (successor, _) => return Ok(successor),
             }
         }
@@ -167,7 +137,7 @@ impl Memory {
         let digest = owner.digest_of_access(&seal::fingerprint(access_token.expose()));
         let here = self.local.lock().by_access_token.get(&digest).cloned();
         match &self.shared {
-            Some(shared) if here.is_none() => shared.partner_of(digest).await.ok_or_else(memory_is_down),
+            Some(shared) if here.is_none() => shared.partner_of(digest).await.ok_or_else(Refusal::memory_is_down),
             _ => Ok(here),
         }
     }
@@ -200,39 +170,6 @@ impl Memory {
     }
 }
 
-impl Refresh {
-    fn what_its_use_shows(&self) -> Vec<Change> {
-        let UnsealedToken { token, predecessor, access_token, access_fingerprint, .. } = &self.unsealed;
-        let successor =
-            || Successor { refresh_token: token.clone(), access_token: access_token.clone(), expires_in: None };
-        let superseded = predecessor.map(|predecessor| Change::Superseded(predecessor, successor()));
-        let paired = access_fingerprint.as_deref().map(|access| self.pair(access, token, *predecessor));
-        superseded.into_iter().chain(paired).collect()
-    }
-
-    fn pair(&self, access_fingerprint: &str, refresh_token: &ProviderToken, predecessor: Option<Digest>) -> Change {
-        let partner = Partner { refresh_token: refresh_token.clone(), predecessor };
-        Change::AccessCameWith(self.owner.digest_of_access(access_fingerprint), partner)
-    }
-
-    fn changes_after(&self, outcome: &Outcome, lease: Option<(Digest, &str)>) -> Vec<Change> {
-        let grant = match outcome {
-            Ok(grant) => grant,
-            Err(refusal) if refusal.cause == Cause::GrantDead => return vec![Change::Dead(self.digest)],
-            Err(_) => return Vec::new(),
-        };
-        let given_to = match lease {
-            _ if grant.predecessor.is_some() => Some(GivenTo::Everyone),
-            _ if self.waiters.is_closed() => Some(GivenTo::NextCaller),
-            lease => lease.map(|(_, lease)| GivenTo::WaitersOf(lease.to_owned())),
-        };
-        let answered = given_to.map(|given_to| Change::Answered(self.digest, Box::new(Answer::new(grant, given_to))));
-        let access = seal::fingerprint(grant.access_token.expose());
-        let paired = grant.refresh_token.as_ref().map(|token| self.pair(&access, token, grant.predecessor));
-        answered.into_iter().chain(paired).collect()
-    }
-}
-
 pub struct Pending(watch::Receiver<Option<Outcome>>);
 
 impl Pending {
@@ -240,9 +177,4 @@ impl Pending {
         let outcome = self.0.wait_for(Option::is_some).await.ok().and_then(|outcome| outcome.clone());
         outcome.unwrap_or_else(|| Err(Cause::Internal.because("The refresh was abandoned.")))
     }
-}
-
-/// Waiting loses nothing, and a second call to the provider can.
-fn memory_is_down() -> Refusal {
-    Cause::SharedMemoryDown.because("The replicas' shared memory is out of reach just now.").retry_after(5)
 }

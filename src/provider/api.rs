@@ -14,7 +14,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::Outbound;
 use super::api_request::ApiCredentials;
-use super::outbound::{Pool, timed_out, transport_failure};
+use super::outbound::{Pool, transport_failure};
 use super::paced::{PacedBody, Progress};
 use crate::config::App;
 use crate::flow::UnsealedToken;
@@ -54,14 +54,14 @@ impl Outbound {
         let response = if !call.body.is_end_stream() {
             Box::pin(self.upload(pool, request()?, call.body, lease.clone())).await?
         } else if matches!(*call.method, Method::GET | Method::HEAD) {
-            timeout(limits.provider_timeout, self.read(pool, request)).await.map_err(|_| timed_out())??
+            timeout(limits.provider_timeout, self.read(pool, request)).await.map_err(|_| Refusal::timed_out())??
         } else {
             let mut request = request()?;
             if !request.method().is_safe() {
                 request.headers_mut().insert(CONTENT_LENGTH, 0.into());
             }
             let sent = timeout(limits.provider_timeout, self.client(pool)?.execute(request)).await;
-            sent.map_err(|_| timed_out())?.map_err(transport_failure)?
+            sent.map_err(|_| Refusal::timed_out())?.map_err(transport_failure)?
         };
 
         let (head, body) = Response::from(response).into_parts();
@@ -105,7 +105,7 @@ impl Outbound {
                     let since = if progress == Progress::Waiting { Instant::now() } else { since };
                     deadline = since + limits.provider_timeout;
                     if deadline <= Instant::now() {
-                        return Err(timed_out());
+                        return Err(Refusal::timed_out());
                     }
                 }
             }

@@ -18,6 +18,6 @@ mod request;
 pub use api::{ApiCall, Stream};
 #[cfg(feature = "demo")]
 pub use outbound::strict_client;
-pub use outbound::{Outbound, timed_out, tls_settings};
+pub use outbound::{Outbound, tls_settings};
 pub use reply::{Operation, Reply, RevokeAnswer};
 pub use request::{Call, Draft, TokenKind};

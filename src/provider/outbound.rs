@@ -152,10 +152,6 @@ pub(super) fn reply_too_large() -> Refusal {
     Cause::ProviderFailed.because("The provider's reply is larger than 256 KiB.")
 }
 
-pub fn timed_out() -> Refusal {
-    Cause::ProviderTimeout.because("The provider did not answer in time.")
-}
-
 pub(super) fn transport_failure(error: reqwest::Error) -> Refusal {
     if error.is_connect() {
         // The innermost error says "connection refused" or "invalid peer certificate", without the URL.
@@ -163,7 +159,7 @@ pub(super) fn transport_failure(error: reqwest::Error) -> Refusal {
         let reason = innermost.map(ToString::to_string).unwrap_or_default();
         Cause::ProviderUnreachable.because(format!("The provider could not be reached: {reason}."))
     } else if error.is_timeout() {
-        timed_out()
+        Refusal::timed_out()
     } else {
         Cause::ProviderFailed.because("The connection to the provider broke before its reply was complete.")
     }

@@ -124,6 +124,15 @@ impl Refusal {
         Cause::Blocked.because("The vendor has blocked this install or its host.")
     }
 
+    pub fn timed_out() -> Self {
+        Cause::ProviderTimeout.because("The provider did not answer in time.")
+    }
+
+    /// Waiting loses nothing, and a second call to the provider can.
+    pub fn memory_is_down() -> Self {
+        Cause::SharedMemoryDown.because("The replicas' shared memory is out of reach just now.").retry_after(5)
+    }
+
     pub fn body_too_large(most_bytes: u64) -> Self {
         Cause::BodyTooLarge.because(format!("The body is larger than {most_bytes} bytes."))
     }

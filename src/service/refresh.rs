@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{self, Grant, Install, RefreshPlan, Tokens, UnsealedToken};
-use crate::memory::{CALL_LIMIT, CallKind, Outcome, unix_now};
-use crate::provider::{Call, Operation, timed_out};
+use crate::flow::{self, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
+use crate::memory::{CALL_LIMIT, CallKind, unix_now};
+use crate::provider::{Call, Operation};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::Digest;
 
@@ -40,7 +40,7 @@ impl Proxy {
             match tokio::time::timeout(self.config.limits.provider_timeout, &mut call).await {
                 Ok(outcome) => outcome,
                 Err(_) if self.memory.detached_calls.is_closed() => call.await,
-                Err(_) => Err(timed_out()),
+                Err(_) => Err(Refusal::timed_out()),
             }
         };
         record.waiting_on_provider(pin!(waiting)).await

@@ -64,6 +64,11 @@ fn rate(default: u64) -> Kind<'static, u32> {
 }
 
 impl Lifetimes {
+    /// A dead token is remembered for a minute even where answers are not.
+    pub fn of_a_dead_mark(&self) -> u64 {
+        self.refresh_grace.max(60)
+    }
+
     /// The longest that anything can carry a provider's code.
     pub fn of_a_code(&self) -> u64 {
         self.flow + self.code_context.max(self.handoff) + 2 * self.leeway

@@ -14,27 +14,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 
-use super::entries::{Change, GivenTo, Known, dead_lifetime};
 use super::{CALL_LIMIT, unix_now};
 use crate::config::{Config, RedisAddress};
-use crate::memory::entries::Partner;
+use crate::flow::{Change, GivenTo, Known, Lease, Partner};
 use crate::seal::{self, Digest, Purpose};
 
 /// It outlasts the call, so it is never renewed or taken over.
-pub const LEASE: Duration = CALL_LIMIT.saturating_add(Duration::from_secs(10));
+pub const LEASE_TIME: Duration = CALL_LIMIT.saturating_add(Duration::from_secs(10));
 const MOST_EXTRA_BYTES: usize = 32 << 10;
-
-/// Whose turn it is to call the provider.
-#[derive(PartialEq)]
-pub enum Turn {
-    Ours,
-    /// Another replica holds this lease.
-    Theirs(String),
-    /// Redis cannot say just now.
-    Unknown,
-    /// There is nobody to ask, or no lease.
-    Alone,
-}
 
 /// The names are part of what replicas of different releases must agree on.
 #[derive(Clone, Copy, IntoStaticStr)]
@@ -68,11 +55,11 @@ impl SharedMemory {
 
     /// In one round trip: records `news`, tries for the lease, and then reads. The last holder wrote before it
     /// let go, so whoever gets the lease sees its answer.
-    pub async fn claim(&self, digest: Digest, lease: &str, news: &[Change]) -> (Known, Turn) {
+    pub async fn claim(&self, digest: Digest, lease: &str, news: &[Change]) -> (Known, Lease) {
         let (names, news) = (self.names_to_read(digest), self.batch(news, None));
         let mut pipeline = redis::pipe();
         news.add_to(&mut pipeline);
-        pipeline.cmd("SET").arg(&names[0]).arg(lease).arg("NX").arg("EX").arg(LEASE.as_secs());
+        pipeline.cmd("SET").arg(&names[0]).arg(lease).arg("NX").arg("EX").arg(LEASE_TIME.as_secs());
         pipeline.cmd("MGET").arg(&names);
         let mut replies = self.link.send(&pipeline).await;
         if !replies.all_succeeded() {
@@ -80,19 +67,19 @@ impl SharedMemory {
             self.link.write_later(if replies.may_have_run() { news.releasing(&names[0], lease) } else { news });
         }
         match self.read(&names, replies.pop()) {
-            (known, Some(holder)) if holder == lease => (known, Turn::Ours),
-            (known, Some(holder)) => (known, Turn::Theirs(holder)),
-            (known, None) => (known, self.turn_without_redis()),
+            (known, Some(holder)) if holder == lease => (known, Lease::Ours(holder)),
+            (known, Some(holder)) => (known, Lease::Theirs(holder)),
+            (known, None) => (known, self.lease_without_redis()),
         }
     }
 
-    pub async fn look_up(&self, digest: Digest) -> (Known, Turn) {
+    pub async fn look_up(&self, digest: Digest) -> (Known, Lease) {
         let names = self.names_to_read(digest);
         let values = self.link.send(redis::pipe().cmd("MGET").arg(&names)).await.pop();
         let was_read = values.is_some();
         match self.read(&names, values) {
-            (known, Some(holder)) => (known, Turn::Theirs(holder)),
-            (known, None) => (known, if was_read { Turn::Alone } else { self.turn_without_redis() }),
+            (known, Some(holder)) => (known, Lease::Theirs(holder)),
+            (known, None) => (known, if was_read { Lease::Free } else { self.lease_without_redis() }),
         }
     }
 
@@ -101,7 +88,7 @@ impl SharedMemory {
         let name = self.name(Kind::Access, access_digest);
         match self.link.send(redis::pipe().cmd("MGET").arg(&name)).await.pop() {
             Some(values) => Some(self.open(&name, values.as_sequence().and_then(<[Value]>::first))),
-            None => (self.turn_without_redis() == Turn::Alone).then_some(None),
+            None => (self.lease_without_redis() == Lease::NotShared).then_some(None),
         }
     }
 
@@ -129,8 +116,8 @@ impl SharedMemory {
         self.link.write(batch).await;
     }
 
-    fn turn_without_redis(&self) -> Turn {
-        if self.link.sharing() == Sharing::Alone { Turn::Alone } else { Turn::Unknown }
+    fn lease_without_redis(&self) -> Lease {
+        if self.link.sharing() == Sharing::Alone { Lease::NotShared } else { Lease::Unknown }
     }
 
     /// It depends on no key of the ring, or replicas in the middle of a rotation would take two leases.
@@ -172,7 +159,7 @@ impl SharedMemory {
                     batch.delete(self.name(Kind::Answer, *digest));
                 }
                 Change::Dead(digest) => {
-                    self.put(&mut batch, (Kind::Dead, *digest), dead_lifetime(lifetimes), &());
+                    self.put(&mut batch, (Kind::Dead, *digest), lifetimes.of_a_dead_mark(), &());
                     batch.delete(self.name(Kind::Answer, *digest));
                 }
                 Change::AccessCameWith(digest, partner) => {

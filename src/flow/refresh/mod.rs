@@ -1,5 +1,11 @@
 //! What a token given to `/refresh` entitles its caller to.
 
+mod known;
+mod turn;
+
+pub use known::{Answer, Change, GivenTo, Known, Partner, Successor};
+pub use turn::{Lease, Outcome, Refresh, Turn};
+
 use super::unseal::open_sealed_refresh;
 use super::{Findings, Grant, Install, Snapshot, UnsealedToken};
 use crate::claims::{GrantContext, SealedRefresh};

@@ -3,9 +3,6 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::table::Weigh;
-use super::unix_now;
-use crate::config::Lifetimes;
 use crate::flow::Grant;
 use crate::seal::{Digest, ProviderToken};
 
@@ -25,11 +22,6 @@ impl Known {
             answer: self.answer.or(other.answer),
         }
     }
-}
-
-/// In seconds. A dead token is remembered for a minute even where answers are not.
-pub fn dead_lifetime(lifetimes: &Lifetimes) -> u64 {
-    lifetimes.refresh_grace.max(60)
 }
 
 /// Kept so that a revoke of the earlier token can find the grant's newest.
@@ -78,10 +70,10 @@ pub enum GivenTo {
 }
 
 impl Answer {
-    pub fn new(grant: &Grant, given_to: GivenTo) -> Self {
+    pub fn new(grant: &Grant, given_to: GivenTo, now: u64) -> Self {
         let mut grant = grant.clone();
         let extra = Value::from(std::mem::take(&mut grant.extra)).to_string();
-        Self { grant, extra, answered_at: unix_now(), given_to }
+        Self { grant, extra, answered_at: now, given_to }
     }
 
     /// Gives up the fields of `extra` that do not fit in this many bytes.
@@ -96,36 +88,17 @@ impl Answer {
     }
 
     /// With the time that its access token has left now.
-    pub fn into_grant(self) -> Grant {
-        let age = unix_now().saturating_sub(self.answered_at);
+    pub fn into_grant(self, now: u64) -> Grant {
+        let age = now.saturating_sub(self.answered_at);
         let expires_in = self.grant.expires_in.map(|seconds| seconds.saturating_sub(age));
         Grant { expires_in, extra: serde_json::from_str(&self.extra).unwrap_or_default(), ..self.grant }
     }
-}
 
-impl Weigh for ProviderToken {
-    fn bytes(&self) -> usize {
-        self.expose().len()
-    }
-}
-
-impl Weigh for Partner {
-    fn bytes(&self) -> usize {
-        self.refresh_token.bytes()
-    }
-}
-
-impl Weigh for Successor {
-    fn bytes(&self) -> usize {
-        self.access_token.iter().chain([&self.refresh_token]).map(Weigh::bytes).sum()
-    }
-}
-
-impl Weigh for Answer {
-    fn bytes(&self) -> usize {
+    /// What it holds on the heap.
+    pub fn bytes(&self) -> usize {
         let Grant { access_token, refresh_token, token_type, scope, webhook_secret, api_url, .. } = &self.grant;
         let texts = scope.iter().chain(webhook_secret).chain(api_url).chain([token_type, &self.extra]).map(String::len);
-        texts.chain(refresh_token.iter().chain([access_token]).map(Weigh::bytes)).sum()
+        texts.chain(refresh_token.iter().chain([access_token]).map(|token| token.expose().len())).sum()
     }
 }
 

@@ -1,0 +1,178 @@
+//! Whether a refresh is answered from memory, waits for another replica, or calls the provider.
+
+use std::time::Duration;
+
+use super::{Answer, Change, GivenTo, Known, Partner, Successor};
+use crate::flow::{Grant, UnsealedToken};
+use crate::rules::{Cause, Identity, Refusal};
+use crate::seal::{self, Digest, ProviderToken};
+
+pub type Outcome = Result<Grant, Refusal>;
+
+/// The right to call the provider with one refresh token.
+#[derive(Clone, PartialEq)]
+pub enum Lease {
+    /// Each holder names its lease at random.
+    Ours(String),
+    Theirs(String),
+    /// Nobody holds it.
+    Free,
+    /// Redis cannot say just now.
+    Unknown,
+    /// There is no Redis, or this replica has stopped waiting for it.
+    NotShared,
+}
+
+pub enum Turn {
+    /// With what to record as it is given.
+    Answer(Box<Outcome>, Vec<Change>),
+    CallProvider,
+    /// Look again in a moment.
+    Wait,
+}
+
+/// One install's refresh of one token.
+pub struct Refresh {
+    pub owner: Identity,
+    pub digest: Digest,
+    unsealed: UnsealedToken,
+    /// How long it waits for another replica.
+    patience: Duration,
+    /// The lease that it last waited for.
+    awaited: Option<String>,
+}
+
+impl Refresh {
+    pub fn new(owner: Identity, unsealed: UnsealedToken, patience: Duration) -> Self {
+        Self { digest: owner.digest_of(&unsealed.token), owner, unsealed, patience, awaited: None }
+    }
+
+    /// What is remembered outranks the lease, so a replica that has lost Redis still gives its own answers.
+    pub fn next_turn(&mut self, known: Known, lease: &Lease, waited: Duration, now: u64) -> Turn {
+        let refuse = |refusal| Turn::Answer(Box::new(Err(refusal)), Vec::new());
+        if known.is_dead {
+            return refuse(Cause::GrantDead.because("The provider has already said that the grant has ended."));
+        }
+        if known.successor.is_some() {
+            let description = "This install has already used a newer refresh token. Read the stored one again.";
+            return refuse(Cause::Superseded.because(description).retry_after(1));
+        }
+        if let Some(answer) = known.answer.filter(|answer| self.may_have(answer)) {
+            let taken = (answer.given_to == GivenTo::NextCaller).then_some(Change::AnswerTaken(self.digest));
+            return Turn::Answer(Box::new(Ok(answer.into_grant(now))), taken.into_iter().collect());
+        }
+        match lease {
+            Lease::Ours(_) | Lease::NotShared => Turn::CallProvider,
+            Lease::Unknown | Lease::Free => refuse(Refusal::memory_is_down()),
+            Lease::Theirs(_) if waited >= self.patience => refuse(Refusal::timed_out()),
+            Lease::Theirs(name) => {
+                self.awaited = Some(name.clone());
+                Turn::Wait
+            }
+        }
+    }
+
+    fn may_have(&self, answer: &Answer) -> bool {
+        match &answer.given_to {
+            GivenTo::Everyone | GivenTo::NextCaller => true,
+            GivenTo::WaitersOf(lease) => self.awaited.as_ref() == Some(lease),
+        }
+    }
+
+    /// What to record before anything else: the site has this token, so it is done with the one before.
+    pub fn changes_before(&self) -> Vec<Change> {
+        let UnsealedToken { token, predecessor, access_token, access_fingerprint, .. } = &self.unsealed;
+        let successor =
+            || Successor { refresh_token: token.clone(), access_token: access_token.clone(), expires_in: None };
+        let superseded = predecessor.map(|predecessor| Change::Superseded(predecessor, successor()));
+        let paired = access_fingerprint.as_deref().map(|access| self.pair(access, token, *predecessor));
+        superseded.into_iter().chain(paired).collect()
+    }
+
+    /// What to record of the provider's answer.
+    pub fn changes_after(&self, outcome: &Outcome, lease: &Lease, caller_has_left: bool, now: u64) -> Vec<Change> {
+        let grant = match outcome {
+            Ok(grant) => grant,
+            Err(refusal) if refusal.cause == Cause::GrantDead => return vec![Change::Dead(self.digest)],
+            Err(_) => return Vec::new(),
+        };
+        let given_to = match lease {
+            _ if grant.predecessor.is_some() => Some(GivenTo::Everyone),
+            _ if caller_has_left => Some(GivenTo::NextCaller),
+            Lease::Ours(name) => Some(GivenTo::WaitersOf(name.clone())),
+            _ => None,
+        };
+        let answered =
+            given_to.map(|given_to| Change::Answered(self.digest, Box::new(Answer::new(grant, given_to, now))));
+        let access = seal::fingerprint(grant.access_token.expose());
+        let paired = grant.refresh_token.as_ref().map(|token| self.pair(&access, token, grant.predecessor));
+        answered.into_iter().chain(paired).collect()
+    }
+
+    fn pair(&self, access_fingerprint: &str, refresh_token: &ProviderToken, predecessor: Option<Digest>) -> Change {
+        let partner = Partner { refresh_token: refresh_token.clone(), predecessor };
+        Change::AccessCameWith(self.owner.digest_of_access(access_fingerprint), partner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PATIENCE: Duration = Duration::from_secs(10);
+
+    fn refresh() -> Refresh {
+        let unsealed = UnsealedToken::bare(ProviderToken::new("refresh"), Default::default());
+        Refresh::new(Identity::new("shop", "id".into(), []), unsealed, PATIENCE)
+    }
+
+    fn answer(given_to: GivenTo) -> Known {
+        let grant = Grant::bare(ProviderToken::new("access"), Some(60));
+        Known { answer: Some(Answer::new(&grant, given_to, 1000)), ..Known::default() }
+    }
+
+    fn summary(refresh: &mut Refresh, known: Known, lease: &Lease, waited: Duration) -> String {
+        match refresh.next_turn(known, lease, waited, 1020) {
+            Turn::Answer(outcome, changes) => match *outcome {
+                Ok(grant) => format!("{} s left, {} changes", grant.expires_in.unwrap(), changes.len()),
+                Err(refusal) => <&str>::from(refusal.cause).to_owned(),
+            },
+            Turn::CallProvider => "call".to_owned(),
+            Turn::Wait => "wait".to_owned(),
+        }
+    }
+
+    #[test]
+    fn marks_outrank_answers_and_answers_outrank_the_lease() {
+        let successor =
+            || Successor { refresh_token: ProviderToken::new("next"), access_token: None, expires_in: None };
+        for (lease, waited, unanswered) in [
+            (Lease::Ours("a".into()), PATIENCE, "call"),
+            (Lease::NotShared, Duration::ZERO, "call"),
+            (Lease::Theirs("b".into()), Duration::ZERO, "wait"),
+            (Lease::Theirs("b".into()), PATIENCE, "provider_timeout"),
+            (Lease::Unknown, Duration::ZERO, "shared_memory_down"),
+        ] {
+            for (known, expected) in [
+                (Known { is_dead: true, successor: Some(successor()), ..answer(GivenTo::Everyone) }, "grant_dead"),
+                (Known { successor: Some(successor()), ..answer(GivenTo::Everyone) }, "superseded"),
+                (answer(GivenTo::Everyone), "40 s left, 0 changes"),
+                (answer(GivenTo::NextCaller), "40 s left, 1 changes"),
+                (answer(GivenTo::WaitersOf("b".into())), unanswered),
+                (Known::default(), unanswered),
+            ] {
+                assert_eq!(summary(&mut refresh(), known, &lease, waited), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn an_answer_for_those_who_waited_goes_only_to_the_waiters_of_that_lease() {
+        for (answered_under, expected) in [("b", "40 s left, 0 changes"), ("earlier", "call")] {
+            let mut refresh = refresh();
+            assert_eq!(summary(&mut refresh, Known::default(), &Lease::Theirs("b".into()), Duration::ZERO), "wait");
+            let known = answer(GivenTo::WaitersOf(answered_under.into()));
+            assert_eq!(summary(&mut refresh, known, &Lease::Ours("a".into()), Duration::ZERO), expected);
+        }
+    }
+}
