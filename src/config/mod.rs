@@ -67,7 +67,7 @@ impl Sources {
     }
 
     /// Settings from text alone, whatever the environment holds.
-    #[cfg(any(feature = "demo", feature = "fuzzing"))]
+    #[cfg(any(test, feature = "demo", feature = "fuzzing"))]
     pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
         let file = tree::from_toml(DEFAULT_FILE, text, Path::new(""))?;
         Ok(Self { file, env: Environment::default() })

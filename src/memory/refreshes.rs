@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 
 use super::shared::LEASE_TIME;
 use super::{Memory, unix_now};
-use crate::flow::{Change, GivenTo, Known, Lease, Outcome, Partner, Refresh, Successor, Turn, UnsealedToken};
+use crate::flow::{Change, Ending, GivenTo, Known, Lease, Outcome, Partner, Refresh, Successor, Turn, UnsealedToken};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
@@ -143,8 +143,9 @@ impl Memory {
     }
 
     /// After a revoke. No answer is given for a dead token, even one that is stored later.
-    pub async fn bury(&self, owner: &Identity, dead: impl Iterator<Item = Digest>, newest: Option<Digest>) {
-        self.record(owner, dead.map(Change::Dead).chain(newest.map(Change::AnswerTaken)).collect(), None).await;
+    pub async fn bury(&self, owner: &Identity, Ending { dead, newest, .. }: &Ending) {
+        let changes = dead.iter().copied().map(Change::Dead).chain(newest.map(Change::AnswerTaken));
+        self.record(owner, changes.collect(), None).await;
     }
 
     pub fn forget_answers_of(&self, concerns: impl Fn(&Identity) -> bool) {

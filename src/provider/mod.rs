@@ -19,5 +19,5 @@ pub use api::{ApiCall, Stream};
 #[cfg(feature = "demo")]
 pub use outbound::strict_client;
 pub use outbound::{Outbound, tls_settings};
-pub use reply::{Operation, Reply, RevokeAnswer};
-pub use request::{Call, Draft, TokenKind};
+pub use reply::{Operation, Reply};
+pub use request::{Call, Draft};

@@ -9,7 +9,7 @@ use super::document;
 use super::error_reply::ErrorReply;
 use super::grant::take_grant;
 use crate::config::{App, Meaning};
-use crate::flow::Grant;
+use crate::flow::{Grant, RevokeAnswer};
 use crate::rules::{Cause, Refusal};
 
 const DEFAULT_RETRY_AFTER: u64 = 30;
@@ -21,17 +21,6 @@ const QUOTABLE: [&str; 5] =
 pub enum Operation {
     Exchange,
     Refresh,
-}
-
-/// From the best to the worst.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum RevokeAnswer {
-    /// The token is dead, or already was.
-    Gone,
-    /// The access token has expired, which says nothing of its grant.
-    Expired,
-    /// The provider refuses this request, and would do so again.
-    Declined,
 }
 
 pub struct Reply {

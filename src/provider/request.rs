@@ -9,8 +9,8 @@ use hyper::header::{ACCEPT, ACCEPT_ENCODING, AUTHORIZATION, CONTENT_TYPE, Header
 use serde_json::{Map, Value};
 use url::{Url, form_urlencoded};
 
-use crate::config::{App, BodyFormat, ClientAuth, Revoke, RevokeAuth, RevokeMethod, RevokeToken, Step};
-use crate::flow::VerifiedCode;
+use crate::config::{App, BodyFormat, ClientAuth, Revoke, RevokeAuth, RevokeMethod, Step};
+use crate::flow::{TokenKind, VerifiedCode};
 use crate::rules::{Cause, Endpoint, Place, Refusal};
 use crate::seal::{self, ClientSecret, CodeVerifier, ProviderToken};
 
@@ -19,29 +19,6 @@ pub struct Call {
     pub(super) url: Url,
     pub(super) headers: HeaderMap,
     pub(super) body: String,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum TokenKind {
-    Access,
-    Refresh,
-}
-
-impl TokenKind {
-    /// The tokens to send to the revoke endpoint, in order.
-    pub fn wanted_by<'a>(
-        revoke: &Revoke,
-        access: Option<&'a ProviderToken>,
-        refresh: Option<&'a ProviderToken>,
-    ) -> Vec<(Self, &'a ProviderToken)> {
-        let (access, refresh) =
-            (access.map(|token| (Self::Access, token)), refresh.map(|token| (Self::Refresh, token)));
-        match revoke.revoke_token {
-            RevokeToken::Refresh => refresh.or(access).into_iter().collect(),
-            RevokeToken::Access => access.into_iter().collect(),
-            RevokeToken::Both => refresh.into_iter().chain(access).collect(),
-        }
-    }
 }
 
 type Fields<'a> = Vec<(&'a str, Cow<'a, str>)>;

@@ -10,7 +10,6 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 pub use request_record::RequestRecord;
-pub use revoke::Revocation;
 pub use standard::{Issuer, TokenGrant};
 
 use crate::config::{App, Config, ConfigError};

@@ -10,9 +10,9 @@ use super::console::Console;
 use super::{Options, advice, provider_text};
 use crate::claims::GrantContext;
 use crate::config::{App, ClientAuth, Config, Custody, RefreshWith, Step};
-use crate::flow::{Grant, UnsealedToken, VerifiedCode};
+use crate::flow::{Grant, RevokeAnswer, TokenKind, UnsealedToken, VerifiedCode};
 use crate::memory::unix_now;
-use crate::provider::{ApiCall, Call, Draft, Operation, Outbound, Reply, RevokeAnswer, Stream, TokenKind};
+use crate::provider::{ApiCall, Call, Draft, Operation, Outbound, Reply, Stream};
 use crate::rules::{ApiRule, ApiTarget, Cause, Refusal};
 use crate::seal::{self, ProviderToken};
 
@@ -194,7 +194,8 @@ impl<'a> Trial<'a> {
         if !(without_asking || self.console.agrees(question).await) {
             return Ok(false);
         }
-        for token in TokenKind::wanted_by(revoke, Some(&grant.access_token), grant.refresh_token.as_ref()) {
+        for token in TokenKind::wanted_by(revoke.revoke_token, Some(&grant.access_token), grant.refresh_token.as_ref())
+        {
             let call = Call::revoke(self.app, revoke, token, self.code.context().place(), unix_now())?;
             let failure = match self.outbound.send(call, self.config.limits.provider_timeout).await {
                 Ok(reply) => match reply.revoked(self.app, unix_now()) {

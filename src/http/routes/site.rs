@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::declare::routes;
 use super::{Callers, Route};
 use crate::flow;
-use crate::flow::NewInstall;
+use crate::flow::{NewInstall, Revocation};
 use crate::http::spec::{CALLS_PROVIDER, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{Caller, RequestScope};
 use crate::http::wire::input::Body;
@@ -18,7 +18,6 @@ use crate::http::wire::shapes::{
 };
 use crate::memory::InstallAllowance;
 use crate::rules::Cause;
-use crate::service::Revocation;
 
 #[derive(ApiResponse)]
 enum Enrolled {

@@ -1,5 +1,9 @@
 //! What a token given to `/revoke` tells of its grant.
 
+mod disconnect;
+
+pub use disconnect::{Disconnect, Ending, Revocation, RevokeStep};
+
 use super::unseal::{check_owner, open_sealed_refresh};
 use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, SealedAccess};
@@ -10,7 +14,37 @@ use crate::seal::ProviderToken;
 
 const FIELD: &str = "token";
 
-#[derive(Default)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TokenKind {
+    Access,
+    Refresh,
+}
+
+impl TokenKind {
+    /// The tokens to send to the revoke endpoint, in order.
+    pub fn wanted_by<T>(wanted: RevokeToken, access: Option<T>, refresh: Option<T>) -> Vec<(Self, T)> {
+        let (access, refresh) =
+            (access.map(|token| (Self::Access, token)), refresh.map(|token| (Self::Refresh, token)));
+        match wanted {
+            RevokeToken::Refresh => refresh.or(access).into_iter().collect(),
+            RevokeToken::Access => access.into_iter().collect(),
+            RevokeToken::Both => refresh.into_iter().chain(access).collect(),
+        }
+    }
+}
+
+/// What a revoke endpoint said of one token, from the best to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RevokeAnswer {
+    /// The token is dead, or already was.
+    Gone,
+    /// The access token has expired, which says nothing of its grant.
+    Expired,
+    /// The provider refuses this request, and would do so again.
+    Declined,
+}
+
+#[derive(Clone, Default)]
 pub struct Revocable {
     pub access_token: Option<ProviderToken>,
     pub refresh_token: Option<ProviderToken>,

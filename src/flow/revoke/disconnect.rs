@@ -1,0 +1,341 @@
+//! Disconnecting for real: the site's own tokens end, and so does any successor that it never received.
+//!
+//! The caller carries out each step, and gives its answer to the method that the step names. The order is: find the
+//! newest tokens, refresh if the provider needs that, revoke them, look for newer ones, and revoke the earlier ones.
+//! Whenever newer tokens turn up, it goes back to the refresh.
+
+use super::{Revocable, RevokeAnswer, TokenKind};
+use crate::config::{App, RevokeToken};
+use crate::flow::{Outcome, Partner, Successor, UnsealedToken};
+use crate::rules::{Cause, Identity, Place, Refusal};
+use crate::seal::{Digest, ProviderToken};
+
+/// How often a revoke may be overtaken by a refresh, and how often it may refresh each time.
+const MOST_ROUNDS: usize = 3;
+const MOST_SUCCESSORS: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Revocation {
+    Done,
+    /// A token may live on at the provider, and asking again would not change that.
+    NotPossible,
+}
+
+pub enum RevokeStep {
+    /// Ask the memory which refresh token came with this access token, for `found_partner`.
+    FindPartner(ProviderToken),
+    /// Ask the memory what a refresh of this token gave, for `found_successor`.
+    FindSuccessor(ProviderToken),
+    /// For `refreshed`.
+    Refresh(Box<UnsealedToken>),
+    /// For `revoked`.
+    Revoke(TokenKind, ProviderToken),
+    End(Ending),
+}
+
+pub struct Ending {
+    pub revocation: Revocation,
+    /// The refresh tokens to mark as dead.
+    pub dead: Vec<Digest>,
+    /// The refresh token whose remembered answer is to go.
+    pub newest: Option<Digest>,
+}
+
+type Next = Result<RevokeStep, Refusal>;
+type Said = Result<RevokeAnswer, Refusal>;
+
+/// What is to be done with the newest tokens, unless the step under way finds newer ones.
+#[derive(Clone)]
+enum Stage {
+    Preparing,
+    /// The tokens that are still to be sent, and the worst answer so far.
+    RevokingNewest(Vec<(TokenKind, ProviderToken)>, RevokeAnswer),
+    /// The provider refused an access token, which may have ended early. A refresh gives another, or shows that the
+    /// grant is dead.
+    Doubting(Said),
+    /// A refresh may have overtaken the revoke on its way to the provider.
+    Concluded(Revocation),
+    RevokingEarlier(Revocation),
+}
+
+/// What a refresh has shown of the grant.
+#[derive(Clone, Copy, PartialEq)]
+enum Pulse {
+    Untaken,
+    Alive,
+    Dead,
+}
+
+/// One grant on its way out.
+#[derive(Clone)]
+pub struct Disconnect<'a> {
+    app: &'a App,
+    owner: Identity,
+    newest: Revocable,
+    /// Some providers leave a token alive when they issue the next.
+    earlier: Vec<(TokenKind, ProviderToken)>,
+    /// Names the refresh tokens that `newest` has replaced, even those that are known only by name.
+    rotated_away: Vec<Digest>,
+    stage: Stage,
+    pulse: Pulse,
+    /// Successors followed in a row, refreshes in this round, and rounds that were overtaken.
+    hops: usize,
+    refreshes: usize,
+    overtaken: usize,
+}
+
+impl<'a> Disconnect<'a> {
+    pub fn new(app: &'a App, owner: Identity, newest: Revocable) -> Self {
+        Self {
+            app,
+            owner,
+            rotated_away: newest.predecessor.into_iter().collect(),
+            newest,
+            earlier: Vec::new(),
+            stage: Stage::Preparing,
+            pulse: Pulse::Untaken,
+            hops: 0,
+            refreshes: 0,
+            overtaken: 0,
+        }
+    }
+
+    pub fn owner(&self) -> &Identity {
+        &self.owner
+    }
+
+    /// A token that names no region goes to each, because the wrong one would say that it is already gone.
+    pub fn places(&self) -> Vec<Place<'_>> {
+        self.app.urls.candidates(self.newest.context.place())
+    }
+
+    pub fn begin(&mut self) -> Next {
+        match &self.newest.access_token {
+            Some(token) => Ok(RevokeStep::FindPartner(token.clone())),
+            None => self.look_for_successor(),
+        }
+    }
+
+    pub fn found_partner(&mut self, partner: Option<Partner>) -> Next {
+        if let Some(Partner { refresh_token, predecessor }) = partner {
+            self.rotated_away.extend(predecessor);
+            (self.newest.refresh_token, self.newest.hides_refresh_token) = (Some(refresh_token), false);
+        }
+        self.look_for_successor()
+    }
+
+    pub fn found_successor(&mut self, successor: Option<Successor>) -> Next {
+        let Some(successor) = successor.filter(|successor| !self.has_reached(successor)) else {
+            return match std::mem::take(&mut self.hops) {
+                0 => self.go_on(),
+                _ => self.start_over(),
+            };
+        };
+        self.hops += 1;
+        if self.hops >= MOST_SUCCESSORS {
+            return Err(keeps_being_refreshed());
+        }
+        let is_near = successor.expires_in.is_some_and(|seconds| seconds <= Revocable::EXPIRY_MARGIN);
+        self.newest.access_may_have_expired = is_near || successor.access_token.is_none();
+        self.move_on_to(successor);
+        self.look_for_successor()
+    }
+
+    pub fn refreshed(&mut self, outcome: Outcome) -> Next {
+        let refusal = match outcome {
+            Ok(mut grant) => {
+                (self.newest.token_host, self.newest.context.region) = (grant.token_host.take(), grant.region.take());
+                (self.pulse, self.newest.access_may_have_expired) = (Pulse::Alive, false);
+                Successor::of(grant).into_iter().for_each(|successor| self.move_on_to(successor));
+                return self.start_over();
+            }
+            Err(refusal) => refusal,
+        };
+        match refusal.cause {
+            Cause::Superseded => return self.look_for_successor(),
+            Cause::GrantDead => self.pulse = Pulse::Dead,
+            // Some providers have no known code for a dead grant, so the revoke itself must tell.
+            Cause::UnlistedError if !self.newest_to_send().is_empty() => {}
+            _ => return Err(refusal),
+        }
+        self.go_on()
+    }
+
+    pub fn revoked(&mut self, said: Said) -> Next {
+        match (&mut self.stage, said) {
+            (Stage::RevokingNewest(_, worst), Ok(answer)) => *worst = answer.max(*worst),
+            (Stage::RevokingNewest(..), Err(refusal)) => return self.doubt_or_conclude(Err(refusal)),
+            (_, said) => self.note_answer_for_earlier(said)?,
+        }
+        self.go_on()
+    }
+
+    fn go_on(&mut self) -> Next {
+        match &mut self.stage {
+            Stage::Preparing => self.prepare(),
+            Stage::RevokingNewest(unsent, worst) => match (unsent.is_empty(), *worst) {
+                (true, worst) => self.doubt_or_conclude(Ok(worst)),
+                (false, _) => {
+                    let (kind, token) = unsent.remove(0);
+                    Ok(RevokeStep::Revoke(kind, token))
+                }
+            },
+            Stage::Doubting(said) => {
+                let said = said.clone();
+                self.conclude(said)
+            }
+            &mut Stage::Concluded(revocation) => {
+                self.earlier.retain(|(kind, _)| ends_by_itself(*kind, self.app));
+                self.earlier.sort_by_key(|(kind, _)| *kind == TokenKind::Refresh);
+                self.stage = Stage::RevokingEarlier(revocation);
+                self.go_on()
+            }
+            &mut Stage::RevokingEarlier(revocation) if self.earlier.is_empty() => Ok(self.end(revocation)),
+            Stage::RevokingEarlier(_) => {
+                let (kind, token) = self.earlier.remove(0);
+                Ok(RevokeStep::Revoke(kind, token))
+            }
+        }
+    }
+
+    fn look_for_successor(&mut self) -> Next {
+        match &self.newest.refresh_token {
+            Some(token) => Ok(RevokeStep::FindSuccessor(token.clone())),
+            None => self.go_on(),
+        }
+    }
+
+    /// There are newer tokens, so what was said of the last ones no longer counts.
+    fn start_over(&mut self) -> Next {
+        if matches!(self.stage, Stage::Concluded(_)) {
+            (self.overtaken, self.refreshes) = (self.overtaken + 1, 0);
+        }
+        if self.overtaken >= MOST_ROUNDS {
+            return Err(keeps_being_refreshed());
+        }
+        self.prepare()
+    }
+
+    /// Refreshes where the provider needs a live access token, or where the token host has changed: a host answers
+    /// 200 for a token that it has never seen.
+    fn prepare(&mut self) -> Next {
+        let needs_live_access = match self.wanted() {
+            None => return Ok(self.end(Revocation::NotPossible)),
+            Some(RevokeToken::Refresh) => self.newest.access_may_have_expired,
+            Some(RevokeToken::Access) => self.newest.access_may_have_expired || self.newest.access_token.is_none(),
+            Some(RevokeToken::Both) => false,
+        };
+        self.stage = Stage::RevokingNewest(self.newest_to_send(), RevokeAnswer::Gone);
+        if needs_live_access || self.host_has_moved() { self.refresh() } else { self.go_on() }
+    }
+
+    fn refresh(&mut self) -> Next {
+        let may_refresh = self.app.token.refresh && self.refreshes < MOST_ROUNDS;
+        let Some(token) = self.newest.refresh_token.clone().filter(|_| may_refresh) else {
+            return self.go_on();
+        };
+        self.refreshes += 1;
+        // Without its predecessor, because the site may never have received this token.
+        let bare = UnsealedToken::bare(token, self.newest.context.clone());
+        Ok(RevokeStep::Refresh(Box::new(UnsealedToken { token_host: self.newest.token_host.clone(), ..bare })))
+    }
+
+    fn doubt_or_conclude(&mut self, said: Said) -> Next {
+        if was_refused(&said) && self.wanted() == Some(RevokeToken::Access) && self.pulse == Pulse::Untaken {
+            self.stage = Stage::Doubting(said);
+            return self.refresh();
+        }
+        self.conclude(said)
+    }
+
+    fn conclude(&mut self, said: Said) -> Next {
+        self.stage = Stage::Concluded(self.verdict(said)?);
+        self.look_for_successor()
+    }
+
+    fn verdict(&self, said: Said) -> Result<Revocation, Refusal> {
+        let Revocable { hides_access_token, hides_refresh_token, .. } = self.newest;
+        // Where each token ends by itself, a dead refresh token does not speak for the access token.
+        let one_by_one = self.wanted() == Some(RevokeToken::Both);
+        if was_refused(&said) && self.pulse == Pulse::Dead && !hides_refresh_token && !one_by_one {
+            return Ok(Revocation::Done);
+        }
+        let has_ended = match said? {
+            RevokeAnswer::Gone => true,
+            RevokeAnswer::Expired if hides_refresh_token => return Err(Revocable::needs_the_refresh_token()),
+            RevokeAnswer::Expired => one_by_one || self.newest.refresh_token.is_none(),
+            RevokeAnswer::Declined => false,
+        };
+        let is_in_doubt = self.host_has_moved() || (one_by_one && hides_access_token);
+        Ok(if has_ended && !is_in_doubt { Revocation::Done } else { Revocation::NotPossible })
+    }
+
+    fn note_answer_for_earlier(&mut self, said: Said) -> Result<(), Refusal> {
+        // Elsewhere the newest token took the grant with it, and the provider has no more to say of this one.
+        let counts = self.wanted() == Some(RevokeToken::Both) || !was_refused(&said);
+        if counts && said? == RevokeAnswer::Declined {
+            self.stage = Stage::RevokingEarlier(Revocation::NotPossible);
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, revocation: Revocation) -> RevokeStep {
+        // After a revoke that failed, another try needs the remembered answers.
+        if revocation != Revocation::Done && self.wanted().is_some() {
+            return RevokeStep::End(Ending { revocation, dead: Vec::new(), newest: None });
+        }
+        let newest = self.newest.refresh_token.as_ref().map(|token| self.owner.digest_of(token));
+        let mut dead = std::mem::take(&mut self.rotated_away);
+        dead.extend(newest.filter(|_| revocation == Revocation::Done));
+        RevokeStep::End(Ending { revocation, dead, newest })
+    }
+
+    fn move_on_to(&mut self, Successor { refresh_token, access_token, .. }: Successor) {
+        let newest = &mut self.newest;
+        let replaced = newest.refresh_token.take().filter(|token| token.expose() != refresh_token.expose());
+        self.rotated_away.extend(replaced.iter().map(|token| self.owner.digest_of(token)));
+        self.earlier.extend(TokenKind::wanted_by(RevokeToken::Both, newest.access_token.take(), replaced));
+        newest.hides_access_token |= access_token.is_none();
+        newest.hides_refresh_token = false;
+        (newest.access_token, newest.refresh_token) = (access_token, Some(refresh_token));
+    }
+
+    /// The answer for a token that does not rotate leads back to that token.
+    fn has_reached(&self, successor: &Successor) -> bool {
+        let is = |known: &ProviderToken, token: &ProviderToken| known.expose() == token.expose();
+        let earlier_access = self.earlier.iter().filter(|(kind, _)| *kind == TokenKind::Access);
+        let mut known_access = earlier_access.map(|(_, token)| token).chain(&self.newest.access_token);
+        self.newest.refresh_token.as_ref().is_some_and(|known| is(known, &successor.refresh_token))
+            && successor.access_token.as_ref().is_none_or(|token| known_access.any(|known| is(known, token)))
+    }
+
+    /// Nothing where the provider cannot revoke.
+    fn wanted(&self) -> Option<RevokeToken> {
+        self.app.revoke.as_ref().map(|revoke| revoke.revoke_token)
+    }
+
+    fn newest_to_send(&self) -> Vec<(TokenKind, ProviderToken)> {
+        let Revocable { access_token, refresh_token, .. } = &self.newest;
+        let tokens = |wanted| TokenKind::wanted_by(wanted, access_token.clone(), refresh_token.clone());
+        self.wanted().map(tokens).unwrap_or_default()
+    }
+
+    fn host_has_moved(&self) -> bool {
+        self.places().into_iter().all(|place| self.app.token.has_moved(self.newest.token_host.as_deref(), place))
+    }
+}
+
+/// Whether an earlier token of this kind may outlive a revoke of the newest.
+fn ends_by_itself(kind: TokenKind, app: &App) -> bool {
+    let wanted = app.revoke.as_ref().map(|revoke| revoke.revoke_token);
+    matches!((wanted, kind), (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access))
+}
+
+fn keeps_being_refreshed() -> Refusal {
+    Cause::AppBusy.because("The token keeps being refreshed while it is revoked.").retry_after(1)
+}
+
+/// The provider answered, and did not take the token.
+fn was_refused(said: &Said) -> bool {
+    said.as_ref().map_or_else(|refusal| refusal.cause == Cause::UnlistedError, |answer| *answer != RevokeAnswer::Gone)
+}
