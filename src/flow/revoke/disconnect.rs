@@ -135,6 +135,10 @@ impl<'a> Disconnect<'a> {
         if self.hops >= MOST_SUCCESSORS {
             return Err(keeps_being_refreshed());
         }
+        // The provider also calls a token dead that another replica has just rotated.
+        if self.pulse == Pulse::Dead {
+            self.pulse = Pulse::Untaken;
+        }
         let is_near = successor.expires_in.is_some_and(|seconds| seconds <= Revocable::EXPIRY_MARGIN);
         self.newest.access_may_have_expired = is_near || successor.access_token.is_none();
         self.move_on_to(successor);
@@ -225,7 +229,10 @@ impl<'a> Disconnect<'a> {
             Some(RevokeToken::Access) => self.newest.access_may_have_expired || self.newest.access_token.is_none(),
             Some(RevokeToken::Both) => false,
         };
-        self.stage = Stage::RevokingNewest(self.newest_to_send(), RevokeAnswer::Gone);
+        let unsent = self.newest_to_send();
+        // A provider that is sent nothing revokes nothing.
+        let worst = if unsent.is_empty() { RevokeAnswer::Declined } else { RevokeAnswer::Gone };
+        self.stage = Stage::RevokingNewest(unsent, worst);
         if needs_live_access || self.host_has_moved() { self.refresh() } else { self.go_on() }
     }
 

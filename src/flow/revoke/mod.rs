@@ -1,6 +1,8 @@
 //! What a token given to `/revoke` tells of its grant.
 
 mod disconnect;
+#[cfg(test)]
+mod tests;
 
 pub use disconnect::{Disconnect, Ending, Revocation, RevokeStep};
 
