@@ -31,6 +31,20 @@ fn imports_point_down_the_layout() {
 }
 
 #[test]
+fn imports_point_down_inside_http_and_config() {
+    for (layer, rooms) in
+        [("http", &["wire", "pages", "spec", "telemetry", "routes", "server"][..]), ("config", &["reader", "sections"])]
+    {
+        for (height, room) in rooms.iter().enumerate() {
+            let code = sources(&Path::new("src").join(layer).join(room));
+            for higher in &rooms[height + 1..] {
+                assert!(!code.contains(&format!("{layer}::{higher}")), "{room} imports {higher}");
+            }
+        }
+    }
+}
+
+#[test]
 fn every_test_that_the_threat_model_names_exists() {
     let code = sources(Path::new("src")) + &sources(Path::new("tests/proxy")) + &sources(Path::new("tests/fleet"));
     let model = fs::read_to_string("docs/threat-model.md").unwrap();

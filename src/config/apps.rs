@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::presets::{self, Preset};
 use super::reader::section::{Read, Section};
 use super::reader::tree::{Table, Value};
-use super::sections::OF_AN_APP;
+use super::sections::{HOMES, OF_AN_APP};
 use super::{ConfigError, Listing};
 use crate::config::{App, Enrollment, RevokeAuth};
 use crate::rules::PublicUrl;
@@ -55,7 +55,7 @@ fn section_of(slug: &str, value: Value) -> Read<Section> {
         let fix = "put it under [apps.NAME]; in a variable, use two underscores: VESTIBULE_APPS__NAME__SETTING";
         return Err(ConfigError::new(name, "is a value where an app's section belongs", fix));
     };
-    Section::new(format!("{name}."), table, OF_AN_APP)
+    Section::new(format!("{name}."), table, OF_AN_APP, HOMES)
 }
 
 /// Gives the preset's entries that the app's own lists leave out.

@@ -85,6 +85,6 @@ impl Sources {
     fn read(self, listing: Option<&mut Listing>) -> Result<Config, ConfigError> {
         let Self { mut file, env } = self;
         tree::overlay_env(&mut file, &env.0);
-        Config::read(&mut Section::new(String::new(), file, &[Config::DECLARED])?, &env, listing)
+        Config::read(&mut Section::new(String::new(), file, &[Config::DECLARED], sections::HOMES)?, &env, listing)
     }
 }

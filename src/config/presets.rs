@@ -121,7 +121,7 @@ pub fn presets() -> Read<Vec<Preset>> {
 fn read((slug, source): &(&'static str, &'static str)) -> Read<Preset> {
     let settings = tree::from_toml(slug, source, Path::new(""))?;
     let known = [OF_A_PROVIDER, &[Preset::DECLARED]].concat();
-    Preset::read(&mut Section::new(format!("{slug}."), settings.clone(), &known)?, slug, source, settings)
+    Preset::read(&mut Section::new(format!("{slug}."), settings.clone(), &known, &[])?, slug, source, settings)
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ const HEAD: &str = "| Preset | Provider | PKCE | Refresh | Revoke | API | Accoun
 
 fn row(preset: &Preset) -> String {
     let known = [OF_A_PROVIDER, &[Preset::DECLARED]].concat();
-    let section = Section::new(String::new(), preset.settings.clone(), &known).unwrap();
+    let section = Section::new(String::new(), preset.settings.clone(), &known, &[]).unwrap();
     let is_on = |key| section.trimmed(key).unwrap() != Some("false");
     let is_set = |key| section.trimmed(key).unwrap().is_some();
     let cells = [

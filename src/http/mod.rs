@@ -8,8 +8,8 @@ mod telemetry;
 mod wire;
 
 pub use pages::{HtmlEscaper, STYLE};
+pub use routes::openapi_document;
 pub use server::{Listeners, serve};
-pub use spec::openapi_document;
 pub use telemetry::log::start_logging;
 pub use telemetry::log_queue::flush_log;
 pub use wire::errors::WireError;

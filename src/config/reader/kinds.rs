@@ -237,5 +237,5 @@ pub fn credential<'a>() -> Kind<'a, Option<String>> {
 
 /// A `[section]` of its own.
 pub fn subsection<'a, T: 'a>(group: Group, read: fn(&mut Section) -> Read<T>) -> Kind<'a, T> {
-    Kind::new(move |section, key| read(&mut Section::new(format!("{key}."), section.table(key)?, &[group])?))
+    Kind::new(move |section, key| read(&mut section.subsection(key, group)?))
 }

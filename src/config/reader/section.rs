@@ -7,11 +7,15 @@ use super::declare::{Group, names};
 use super::error::{ConfigError, nearest};
 use super::text::{read_text, unquoted};
 use super::tree::{Table, Value};
-use crate::config::sections::HOMES;
 
 pub type Read<T> = Result<T, ConfigError>;
 
+/// The settings of each section, and the words that say where it is.
+pub type Homes = &'static [(&'static [Group], &'static str)];
+
 pub struct Section {
+    /// For a setting that stands in the wrong section.
+    homes: Homes,
     /// Such as `apps.stora.`; empty at the root.
     prefix: String,
     table: Table,
@@ -20,8 +24,8 @@ pub struct Section {
 }
 
 impl Section {
-    pub fn new(prefix: String, table: Table, known: &[Group]) -> Read<Self> {
-        let section = Self { prefix, table, listing: None };
+    pub fn new(prefix: String, table: Table, known: &[Group], homes: Homes) -> Read<Self> {
+        let section = Self { homes, prefix, table, listing: None };
         let known = || names(known);
         let Some(unknown) = section.table.keys().find(|key| !known().any(|name| name == *key)) else {
             return Ok(section);
@@ -34,7 +38,7 @@ impl Section {
                 format!("write two underscores after {}, as in VESTIBULE_APPS__NAME__CLIENT_ID", name.to_uppercase());
             return Err(section.error(unknown, "is not a setting", fix));
         }
-        let fix = match HOMES.iter().find(|(groups, _)| names(groups).any(|name| name == unknown)) {
+        let fix = match homes.iter().find(|(groups, _)| names(groups).any(|name| name == unknown)) {
             Some((_, home)) => format!("move it: it belongs {home}"),
             None => nearest(unknown, known()).map_or("remove it; docs/settings.md lists them all".to_owned(), |near| {
                 format!("did you mean `{near}`?")
@@ -120,6 +124,10 @@ impl Section {
             self.table.insert(key.to_owned(), node);
         }
         Ok(())
+    }
+
+    pub fn subsection(&mut self, key: &str, known: Group) -> Read<Self> {
+        Self::new(format!("{key}."), self.table(key)?, &[known], self.homes)
     }
 
     pub fn table(&mut self, key: &str) -> Read<Table> {

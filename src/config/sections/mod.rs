@@ -18,6 +18,7 @@ pub mod token;
 pub mod vendor;
 
 use super::reader::declare::Group;
+use super::reader::section::Homes;
 
 /// All that `[apps.NAME]` may hold, in the order in which it is read.
 pub const OF_AN_APP: &[Group] = &[
@@ -36,7 +37,7 @@ pub const OF_AN_APP: &[Group] = &[
 /// What a preset may set.
 pub const OF_A_PROVIDER: &[Group] = OF_AN_APP.split_at(2).1;
 
-pub const HOMES: [(&[Group], &str); 5] = [
+pub const HOMES: Homes = &[
     (&[proxy::Config::DECLARED], "at the top of the file, above the first [section]"),
     (&[limits::Lifetimes::DECLARED], "under [lifetimes]"),
     (&[limits::Limits::DECLARED], "under [limits]"),

@@ -16,7 +16,6 @@ use crate::flow::{BegunFlow, Confirmation, Destination, Findings};
 use crate::http::wire::errors::WireError;
 use crate::rules::{Cause, Refusal};
 
-pub const HTML: &str = "text/html; charset=utf-8";
 pub const STYLE: &str = include_str!("../../../templates/style.css");
 
 /// Allows the one inline style sheet, by its hash, and the logo.

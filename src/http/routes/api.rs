@@ -2,8 +2,8 @@
 
 use hyper::{Request, Response};
 
-use super::{Callers, Route};
 use crate::http::wire::caller::{RequestScope, bearer};
+use crate::http::wire::route::{Callers, Route};
 use crate::memory::InstallAllowance;
 use crate::provider::{ApiCall, Stream};
 use crate::rules::Refusal;

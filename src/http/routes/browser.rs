@@ -6,7 +6,6 @@ use poem_openapi::ApiResponse;
 use poem_openapi::payload::Html;
 use serde_json::{Value, json};
 
-use super::Route;
 use super::declare::routes;
 use crate::flow;
 use crate::flow::{BegunFlow, CallbackParams, FlowOptions, Handoff};
@@ -14,6 +13,7 @@ use crate::http::pages::Frame;
 use crate::http::spec::{self, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{RequestScope, path_parameter};
 use crate::http::wire::input::{Query, read_body};
+use crate::http::wire::route::Route;
 use crate::http::wire::shapes::{AuthQuery, ConnectQuery};
 use crate::rules::{Cause, Refusal, decode_query};
 

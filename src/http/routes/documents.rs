@@ -7,9 +7,9 @@ use futures_util::future::BoxFuture;
 use hyper::Response;
 use serde_json::{Value, json};
 
-use super::{Audience, Route};
+use crate::http::wire::HTML;
 use crate::http::wire::caller::RequestScope;
-use crate::http::{pages, spec};
+use crate::http::wire::route::{Audience, Route};
 use crate::provider::Stream;
 use crate::rules::Refusal;
 
@@ -18,10 +18,10 @@ static VIEWER: OnceLock<Bytes> = OnceLock::new();
 
 pub const ROUTES: &[Route] = &[
     Route::ANONYMOUS
-        .plain("get", "/openapi.json", |scope, _, _| serve(scope, "application/json", &SPEC, spec::openapi_document))
+        .plain("get", "/openapi.json", |scope, _, _| serve(scope, "application/json", &SPEC, super::openapi_document))
         .described_by(|operation| *operation = document("openapi", "Get this document", "application/json", "object")),
     Route { audience: Audience::SwaggerUi, ..Route::ANONYMOUS }
-        .plain("get", "/docs", |scope, _, _| serve(scope, pages::HTML, &VIEWER, spec::docs_page))
+        .plain("get", "/docs", |scope, _, _| serve(scope, HTML, &VIEWER, super::docs_page))
         .described_by(|operation| *operation = document("docs", "Browse this document", "text/html", "string")),
 ];
 

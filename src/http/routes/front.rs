@@ -4,10 +4,11 @@ use futures_util::future::BoxFuture;
 use hyper::header::ACCEPT_LANGUAGE;
 use hyper::{Request, Response};
 
-use super::{Audience, Callers, Route};
-use crate::http::pages::{self, Frame};
+use crate::http::pages::Frame;
+use crate::http::wire::HTML;
 use crate::http::wire::caller::RequestScope;
 use crate::http::wire::errors::no_route;
+use crate::http::wire::route::{Audience, Callers, Route};
 use crate::provider::Stream;
 use crate::rules::Refusal;
 
@@ -26,7 +27,7 @@ pub const ROUTES: &[Route] = &[
 fn front_page(scope: &RequestScope, request: &Request<Stream>) -> Answer {
     let is_a_browser = request.method().is_safe() && scope.route.audience.of(request.headers()) == Audience::Browsers;
     let page = || Frame::new(scope.proxy.config, request.headers().get(ACCEPT_LANGUAGE)).front();
-    answer(is_a_browser.then(|| (pages::HTML, page().into())))
+    answer(is_a_browser.then(|| (HTML, page().into())))
 }
 
 fn logo(scope: &RequestScope) -> Answer {

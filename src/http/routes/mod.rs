@@ -9,16 +9,16 @@ mod site;
 mod standard;
 
 use std::collections::HashMap;
-use std::ops::Deref;
 use std::sync::LazyLock;
 
-pub use declare::{Audience, Callers, Route};
 use hyper::Method;
-use poem::endpoint::BoxEndpoint;
 use poem_openapi::OpenApi;
 
-pub type Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes);
-pub const OPERATIONS: Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes);
+use super::spec;
+use super::wire::route::{Audience, Callers, MountedRoute, Route};
+
+type Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes);
+const OPERATIONS: Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes);
 const GROUPS: &[&[Route]] = &[
     api::ROUTES,
     site::SiteRoutes::ROUTES,
@@ -30,25 +30,7 @@ const GROUPS: &[&[Route]] = &[
 
 const WELL_KNOWN: &str = "/.well-known/";
 
-/// A route, with what follows from all the declarations together.
-pub struct MountedRoute {
-    route: Route,
-    /// Its path as the spec, the log and the metrics spell it.
-    pub label: String,
-    /// For the `Allow` header.
-    pub methods_of_path: String,
-    pub operation: Option<BoxEndpoint<'static>>,
-}
-
-impl Deref for MountedRoute {
-    type Target = Route;
-
-    fn deref(&self) -> &Route {
-        &self.route
-    }
-}
-
-pub static ALL: LazyLock<Vec<MountedRoute>> = LazyLock::new(|| {
+static ALL: LazyLock<Vec<MountedRoute>> = LazyLock::new(|| {
     let mut operations = HashMap::new();
     OPERATIONS.add_routes(&mut operations);
     let routes = || GROUPS.iter().copied().flatten();
@@ -73,17 +55,12 @@ static UNKNOWN: LazyLock<MountedRoute> = LazyLock::new(|| MountedRoute {
     operation: None,
 });
 
-impl MountedRoute {
-    pub fn takes(&self, method: &Method) -> bool {
-        let method = if method == Method::HEAD { &Method::GET } else { method };
-        self.method == "*" || self.method.bytes().map(|byte| byte.to_ascii_uppercase()).eq(method.as_str().bytes())
-    }
+pub fn openapi_document(server_url: &str) -> String {
+    spec::document(OPERATIONS, &ALL, server_url)
+}
 
-    /// The segment of `path` that stands for the route's `:name`.
-    pub fn parameter<'a>(&self, path: &'a str) -> Option<&'a str> {
-        let mut from_the_end = self.path.rsplit('/').zip(path.trim_end_matches('/').rsplit('/'));
-        from_the_end.find_map(|(wanted, segment)| wanted.starts_with(':').then_some(segment))
-    }
+fn docs_page(server_url: &str) -> String {
+    spec::viewer(OPERATIONS, &openapi_document(server_url))
 }
 
 /// The route, and the path without `prefix`. What stands in front may already have removed that.

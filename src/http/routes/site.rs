@@ -6,12 +6,12 @@ use poem_openapi::payload::Json;
 use serde_json::Value;
 
 use super::declare::routes;
-use super::{Callers, Route};
 use crate::flow;
 use crate::flow::{NewInstall, Revocation};
 use crate::http::spec::{CALLS_PROVIDER, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{Caller, RequestScope};
 use crate::http::wire::input::Body;
+use crate::http::wire::route::{Callers, Route};
 use crate::http::wire::shapes::{
     EnrollRequest, ExchangeRequest, HandoffTokens, Health, Install, NotRevoked, RefreshRequest, RenewRequest,
     RevokeRequest, SessionClaims, SessionRequest, TokenRequest, Tokens,

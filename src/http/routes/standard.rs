@@ -10,13 +10,13 @@ use serde_json::{Value, json};
 
 use super::browser::BeginReply;
 use super::declare::routes;
-use super::{Audience, Route};
 use crate::flow::standard::{self, AuthorizationRequest, ClientCredentials, CodeGrant};
 use crate::flow::{FlowOptions, Revocation};
 use crate::http::spec::{self, CALLS_PROVIDER, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{RequestScope, bearer, path_parameter};
 use crate::http::wire::errors::no_route;
 use crate::http::wire::input::{Body, Query};
+use crate::http::wire::route::{Audience, Route};
 use crate::http::wire::standard_shapes::*;
 use crate::rules::{Cause, Refusal, decode_lossy};
 use crate::service::{Issuer, TokenGrant};

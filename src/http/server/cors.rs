@@ -3,7 +3,7 @@
 use hyper::header::{self, HeaderMap, HeaderValue};
 use hyper::{Method, Request, Response, StatusCode};
 
-use crate::http::routes::{Audience, Route};
+use crate::http::wire::route::{Audience, Route};
 use crate::provider::Stream;
 use crate::rules::AllowedOrigin;
 

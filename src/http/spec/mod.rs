@@ -3,12 +3,12 @@
 mod examples;
 mod refusals;
 
-use poem_openapi::{LicenseObject, OpenApiService, Tags};
+use poem_openapi::{LicenseObject, OpenApi, OpenApiService, Tags};
 pub use refusals::{CALLS_PROVIDER, IN_A_FLOW};
 use serde_json::{Map, Value, json};
 
-use crate::http::routes::{self, Callers, MountedRoute};
 use crate::http::wire::input::Shape;
+use crate::http::wire::route::{Callers, MountedRoute};
 
 #[derive(Tags)]
 pub enum Tag {
@@ -26,17 +26,17 @@ pub enum Tag {
     Service,
 }
 
-fn operations() -> OpenApiService<routes::Operations, ()> {
-    OpenApiService::new(routes::OPERATIONS, "Vestibule", env!("CARGO_PKG_VERSION"))
+fn service<T: OpenApi>(operations: T) -> OpenApiService<T, ()> {
+    OpenApiService::new(operations, "Vestibule", env!("CARGO_PKG_VERSION"))
         .description(include_str!("description.md").replace("\r\n", "\n"))
         .license(LicenseObject::new("MIT OR Apache-2.0").url("https://opensource.org/license/mit"))
 }
 
-pub fn openapi_document(server_url: &str) -> String {
-    let mut spec: Value = serde_json::from_str(&operations().spec()).unwrap_or_default();
+pub fn document(operations: impl OpenApi, routes: &[MountedRoute], server_url: &str) -> String {
+    let mut spec: Value = serde_json::from_str(&service(operations).spec()).unwrap_or_default();
     spec["openapi"] = "3.0.3".into();
     spec["servers"] = json!([{ "url": server_url }]);
-    for route in routes::ALL.iter().filter(|route| route.in_spec) {
+    for route in routes.iter().filter(|route| route.in_spec) {
         complete(route, &mut spec["paths"][&route.label][route.method]);
     }
     refusals::add_components(&mut spec["components"]);
@@ -47,9 +47,9 @@ pub fn openapi_document(server_url: &str) -> String {
 }
 
 /// Swagger UI, the one bundled viewer that loads nothing from outside.
-pub fn docs_page(server_url: &str) -> String {
-    let operations = operations();
-    let page = operations.swagger_ui_html().replace(&operations.spec(), &openapi_document(server_url));
+pub fn viewer(operations: impl OpenApi, document: &str) -> String {
+    let service = service(operations);
+    let page = service.swagger_ui_html().replace(&service.spec(), document);
     page.replacen("<title>Swagger UI</title>", "<title>Vestibule API</title>", 1)
 }
 

@@ -7,8 +7,8 @@ use poem_openapi::types::Type;
 use serde_json::{Value, json};
 
 use super::Callers;
-use crate::http::routes::{Audience, Route};
 use crate::http::wire::errors::WireError;
+use crate::http::wire::route::{Audience, Route};
 use crate::http::wire::shapes::ErrorReply;
 use crate::rules::Cause::*;
 use crate::rules::{Cause, Refusal, Sent};

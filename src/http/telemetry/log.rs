@@ -12,8 +12,8 @@ use super::json_log::JsonLog;
 use super::log_queue;
 use super::metrics::Metrics;
 use crate::config::{Config, LogFormat};
-use crate::http::routes::MountedRoute;
 use crate::http::wire::errors::WireError;
+use crate::http::wire::route::MountedRoute;
 use crate::rules::{METHODS, Refusal};
 use crate::service::RequestRecord;
 

@@ -9,7 +9,7 @@ use poem_openapi::{ApiExtractor, ApiExtractorType, ExtractParamOptions};
 
 use crate::flow;
 use crate::flow::{Findings, Install, Snapshot};
-use crate::http::routes::{Callers, MountedRoute};
+use crate::http::wire::route::{Callers, MountedRoute};
 use crate::rules::{Cause, Refusal};
 use crate::service::{Proxy, RequestRecord};
 

@@ -5,9 +5,9 @@ use poem::error::ResponseError;
 use poem::http::{HeaderMap, HeaderValue, StatusCode, header};
 use poem_openapi::types::ToJSON;
 
+use super::HTML;
 use super::shapes::ErrorReply;
-use crate::http::pages;
-use crate::http::routes::{Audience, MountedRoute};
+use crate::http::wire::route::{Audience, MountedRoute};
 use crate::rules::{Cause, Refusal, Sent};
 
 pub const ERROR_HEADER: &str = "vestibule-error";
@@ -179,7 +179,7 @@ pub fn respond(
         _ => {}
     }
     if recipient.audience == Audience::Browsers {
-        response.content_type(pages::HTML).body(page())
+        response.content_type(HTML).body(page())
     } else {
         response.content_type("application/json; charset=utf-8").body(json_body(refusal, wire, request_id))
     }

@@ -3,5 +3,8 @@
 pub mod caller;
 pub mod errors;
 pub mod input;
+pub mod route;
 pub mod shapes;
 pub mod standard_shapes;
+
+pub const HTML: &str = "text/html; charset=utf-8";
