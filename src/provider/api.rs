@@ -46,21 +46,16 @@ impl Outbound {
         let limits = &self.config.limits;
         let credentials = ApiCredentials::new(app, unsealed)?;
         let request = || credentials.request(call.method, &target, call.headers);
-        let (pool, place) = self.api_pool();
-        let lease: Lease = Arc::new(move || {
-            let _held_as_long_as_the_streams = &place;
-            lease()
-        });
         let response = if !call.body.is_end_stream() {
-            Box::pin(self.upload(pool, request()?, call.body, lease.clone())).await?
+            Box::pin(self.upload(request()?, call.body, lease.clone())).await?
         } else if matches!(*call.method, Method::GET | Method::HEAD) {
-            timeout(limits.provider_timeout, self.read(pool, request)).await.map_err(|_| Refusal::timed_out())??
+            timeout(limits.provider_timeout, self.read(request)).await.map_err(|_| Refusal::timed_out())??
         } else {
             let mut request = request()?;
             if !request.method().is_safe() {
                 request.headers_mut().insert(CONTENT_LENGTH, 0.into());
             }
-            let sent = timeout(limits.provider_timeout, self.client(pool)?.execute(request)).await;
+            let sent = timeout(limits.provider_timeout, self.client(Pool::Lasting)?.execute(request)).await;
             sent.map_err(|_| Refusal::timed_out())?.map_err(transport_failure)?
         };
 
@@ -75,7 +70,6 @@ impl Outbound {
     /// A long upload is no timeout: the provider's time runs from the last piece that it was given.
     async fn upload(
         &self,
-        pool: Pool,
         mut request: reqwest::Request,
         body: Stream,
         lease: Lease,
@@ -94,7 +88,7 @@ impl Outbound {
         *request.body_mut() =
             Some(reqwest::Body::wrap(PacedBody::new(body, limits.body_timeout, limits.api_body_bytes, record)));
 
-        let mut sending = pin!(self.client(pool)?.execute(request));
+        let mut sending = pin!(self.client(Pool::Lasting)?.execute(request));
         let mut deadline = Instant::now() + limits.provider_timeout;
         let error = loop {
             match timeout_at(deadline, &mut sending).await {

@@ -1,4 +1,6 @@
 //! The HTTP clients. By themselves they send each request once: no retry, and no redirect.
+//!
+//! They speak only HTTP/1.1. On a connection that many sites shared, one site's fault would fail them all.
 
 use std::cell::Cell;
 use std::error::Error;
@@ -17,10 +19,6 @@ use crate::rules::{Cause, Refusal};
 
 pub(super) const MAX_REPLY_BYTES: usize = 256 << 10;
 
-/// Half of the 100 streams that an HTTP/2 server should allow. Beyond its limit a call would wait for another site's.
-const MOST_MULTIPLEXED_CALLS: usize = 50;
-const STREAM_WINDOW: u32 = 256 << 10;
-
 tokio::task_local! {
     static HAS_DIALED: Cell<bool>;
 }
@@ -28,27 +26,23 @@ tokio::task_local! {
 /// Each has a client, and so a pool of connections, of its own.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Pool {
-    /// HTTP/1.1, on a connection that is new or was in use a moment ago.
+    /// A connection that is new or was in use a moment ago.
     Fresh,
-    /// HTTP/2 where the provider offers it.
-    Multiplexed,
-    /// HTTP/1.1, for the API calls that the multiplexed pool has no room for.
-    Overflow,
+    /// For API calls.
+    Lasting,
 }
 
 pub struct Outbound {
     pub(super) config: &'static Config,
     /// Built on first use, to keep TLS off the way to the first redirect.
-    clients: [OnceLock<Option<Client>>; 3],
+    clients: [OnceLock<Option<Client>>; 2],
     /// Its copies share one store of sessions to resume.
     tls: OnceLock<Option<ClientConfig>>,
-    /// Each call in the multiplexed pool holds a copy.
-    multiplexed_calls: Arc<()>,
 }
 
 impl Outbound {
     pub fn new(config: &'static Config) -> Self {
-        Self { config, clients: Default::default(), tls: OnceLock::new(), multiplexed_calls: Arc::default() }
+        Self { config, clients: Default::default(), tls: OnceLock::new() }
     }
 
     pub(super) fn client(&self, pool: Pool) -> Result<&Client, Refusal> {
@@ -56,23 +50,10 @@ impl Outbound {
         client.ok_or_else(|| Cause::ProviderUnreachable.because("The HTTP client could not be set up."))
     }
 
-    /// The pool for an API call, and its place there, to be held until both of its streams have ended.
-    pub(super) fn api_pool(&self) -> (Pool, Option<Arc<()>>) {
-        let place = self.multiplexed_calls.clone();
-        match Arc::strong_count(&place) <= MOST_MULTIPLEXED_CALLS + 1 {
-            true => (Pool::Multiplexed, Some(place)),
-            false => (Pool::Overflow, None),
-        }
-    }
-
     /// For a request that changes nothing. If it fails on a reused connection, it is sent once more on a fresh one.
-    pub(super) async fn read(
-        &self,
-        pool: Pool,
-        request: impl Fn() -> Result<Request, Refusal>,
-    ) -> Result<Response, Refusal> {
+    pub(super) async fn read(&self, request: impl Fn() -> Result<Request, Refusal>) -> Result<Response, Refusal> {
         // Made outside the scope, because for plain http `execute` itself asks for a proxy.
-        let sending = self.client(pool)?.execute(request()?);
+        let sending = self.client(Pool::Lasting)?.execute(request()?);
         let attempt = async { (sending.await, HAS_DIALED.with(Cell::get)) };
         let repeat = match HAS_DIALED.scope(Cell::new(false), attempt).await {
             (Err(_), false) => self.client(Pool::Fresh)?.execute(request()?),
@@ -82,19 +63,14 @@ impl Outbound {
     }
 
     fn build_client(&self, pool: Pool) -> Option<Client> {
-        let mut tls = self.tls.get_or_init(|| tls_settings(self.config.extra_roots_file.clone())).clone()?;
-        if pool == Pool::Multiplexed {
-            tls.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
-        }
+        let tls = self.tls.get_or_init(|| tls_settings(self.config.extra_roots_file.clone())).clone()?;
         // A code that is written to a connection as it closes is lost, and gunicorn closes after 2 seconds.
         let longest_idle = if pool == Pool::Fresh { Duration::from_millis(900) } else { Duration::from_secs(90) };
         let mut builder = strict_client(tls)
             // Ends before the call's own timeout, so that "never connected" is known as such.
             .connect_timeout(self.config.limits.provider_timeout.mul_f32(0.8))
-            .pool_idle_timeout(longest_idle)
-            // Streams that slow sites leave unread must not use up the window that all streams share.
-            .http2_initial_stream_window_size(STREAM_WINDOW)
-            .http2_initial_connection_window_size(STREAM_WINDOW * 2 * MOST_MULTIPLEXED_CALLS as u32);
+            .pool_idle_timeout(longest_idle);
+        // Before the real proxy, because reqwest stops asking at the first that answers.
         if pool != Pool::Fresh {
             builder = builder.proxy(Proxy::custom(note_dialing));
         }

@@ -97,8 +97,12 @@ export async function startNginx(host, port, replicaPorts, { roundRobin = false 
     .replace(/\/etc\/ssl\/.*privkey.pem/, key)
     .replace('/var/log/nginx/vestibule.log', accessLog)
     .replace(/:808(\d) /g, (_, number) => `:${replicaPorts[(number - 1) % replicaPorts.length]} `);
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${scratch}/${kind};`);
-  const config = `daemon off; pid ${scratch}/nginx.pid; events {} http { access_log off; ${temporary.join(' ')} ${example} }`;
-  await start('/usr/sbin/nginx', ['-e', 'stderr', '-c', write('nginx.conf', config)], { port });
+  await runNginx(port, example);
   return { ca, log: () => readFileSync(accessLog, 'utf8') };
+}
+
+export async function runNginx(port, servers) {
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${scratch}/${kind};`);
+  const config = `daemon off; pid ${scratch}/nginx.pid; events {} http { access_log off; ${temporary.join(' ')} ${servers} }`;
+  await start('/usr/sbin/nginx', ['-e', 'stderr', '-c', write('nginx.conf', config)], { port });
 }
