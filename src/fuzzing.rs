@@ -157,6 +157,14 @@ pub fn provider_reply(input: &[u8]) {
     }
 }
 
+/// `fuzz/run` caps the size of an allocation, which is the property here.
+pub fn compressed_reply(input: &[u8]) {
+    for label in ["", "br", "deflate"] {
+        let plain = crate::provider::inflate(label.as_bytes(), input.to_vec()).unwrap_or_default();
+        assert!(plain.len() <= input.len().max(256 << 10));
+    }
+}
+
 fn holds(value: &serde_json::Value, wanted: &serde_json::Value) -> bool {
     let fields = value.as_object().into_iter().flat_map(|fields| fields.values());
     value == wanted || value.as_array().into_iter().flatten().chain(fields).any(|inner| holds(inner, wanted))

@@ -30,6 +30,20 @@ fn brotli(reply: Value) -> Vec<u8> {
     [&header[..3], &plain, &[3]].concat()
 }
 
+/// The same with a window of 16 MiB, which the `brotli` command uses.
+fn wide_brotli(reply: Value) -> Vec<u8> {
+    let plain = bytes(reply);
+    let header = (0xf | (plain.len() as u32 - 1) << 7 | 1 << 23).to_le_bytes();
+    [&header[..3], &plain, &[3]].concat()
+}
+
+/// One uncompressed block, in a frame that asks for a window of 1 GiB (RFC 8878 §3.1.1).
+fn wide_zstd(reply: Value) -> Vec<u8> {
+    let plain = bytes(reply);
+    let header = ((plain.len() as u32) << 3 | 1).to_le_bytes();
+    [&[0x28, 0xb5, 0x2f, 0xfd, 0, 20 << 3], &header[..3], &plain].concat()
+}
+
 fn renamed(reply: Value, rename: fn(&str) -> String) -> Vec<u8> {
     bytes(reply.as_object().unwrap().iter().map(|(name, value)| (rename(name), value.clone())).collect())
 }
@@ -39,7 +53,9 @@ fn beside(mut reply: Value, name: &str, value: Value) -> Vec<u8> {
     bytes(reply)
 }
 
-pub const WRAPPINGS: [Act; 17] = [
+pub const WRAPPINGS: [Act; 19] = [
+    Act::Wrapped("br", wide_brotli),
+    Act::Wrapped("zstd", wide_zstd),
     Act::Wrapped("gzip", |reply| [gzip(reply), b"\n".into()].concat()),
     Act::Wrapped("identity", |reply| beside(reply, "success", json!(false))),
     Act::Wrapped("gzip", gzip),
