@@ -25,6 +25,7 @@ pub fn read_all(
         section.listing = listing.as_ref().map(|_| Vec::new());
         let dropped_from_preset = apply_preset(&mut section, &mut loaded)?;
         let app = App { dropped_from_preset, ..App::read(&mut section, slug, public_url)? };
+        let app = App { secrets: app.find_secrets(), ..app };
         require_credentials(&app, &section)?;
         refuse_raw_tokens_with_no_place(&app, &section)?;
         if let (Some(listing), Some(settings)) = (&mut listing, section.listing) {

@@ -5,6 +5,7 @@ mod presets;
 #[cfg(test)]
 mod presets_table;
 mod reader;
+mod secrets;
 mod sections;
 mod warnings;
 
@@ -18,6 +19,7 @@ use reader::section::Section;
 pub use reader::text::read_text;
 use reader::text::unquoted;
 use reader::tree::{self, Table};
+pub use secrets::SHORTEST_SECRET;
 pub use sections::app::{App, Custody, Enrollment};
 pub use sections::dialect::Step;
 pub use sections::errors::{ErrorLists, ErrorRule, Meaning};

@@ -10,10 +10,10 @@ use url::Url;
 
 use super::Stream;
 use super::api_headers::{passes_to_provider, passes_to_site};
-use super::mask::{MaskedBody, SHORTEST_SECRET, is_masked};
+use super::mask::{MaskedBody, is_masked};
 use super::request::authorization;
 use crate::claims::GrantContext;
-use crate::config::App;
+use crate::config::{App, SHORTEST_SECRET};
 use crate::flow::{UnsealedToken, reveals};
 use crate::rules::{ApiTarget, Cause, Refusal, append_query, decode_query};
 use crate::seal::{self, ClientSecret};
@@ -73,8 +73,13 @@ impl<'a> ApiCredentials<'a> {
             );
         }
         kept.remove(ACCEPT_RANGES);
-        let secrets = [self.unsealed.token.expose()].into_iter().chain(self.proof.as_deref());
-        Ok((kept, Stream::new(MaskedBody::new(body, secrets))))
+        Ok((kept, Stream::new(MaskedBody::new(body, self.secrets()))))
+    }
+
+    fn secrets(&self) -> impl Iterator<Item = &str> {
+        let of_the_vendor = self.app.secrets.iter().map(ClientSecret::expose);
+        let of_the_vendor = of_the_vendor.filter(|secret| secret.len() >= SHORTEST_SECRET);
+        of_the_vendor.chain(self.proof.as_deref()).chain([self.unsealed.token.expose()])
     }
 
     fn url(&self, target: &ApiTarget) -> Result<Url, Refusal> {
@@ -119,11 +124,8 @@ impl<'a> ApiCredentials<'a> {
 
     /// Some APIs echo headers, and some write the caller's token into their paging links.
     fn leaks(&self, value: &HeaderValue) -> bool {
-        let of_the_vendor = self.app.api.header_secrets();
-        let of_the_vendor = of_the_vendor.chain(self.app.client_secret.as_ref().map(ClientSecret::expose));
-        let secrets = of_the_vendor.filter(|secret| secret.len() >= SHORTEST_SECRET).chain(self.proof.as_deref());
-        let mut secrets = secrets.chain([self.unsealed.token.expose()]);
-        secrets.any(|secret| value.len() >= secret.len() && reveals(&String::from_utf8_lossy(value.as_bytes()), secret))
+        self.secrets()
+            .any(|secret| value.len() >= secret.len() && reveals(&String::from_utf8_lossy(value.as_bytes()), secret))
     }
 }
 

@@ -9,11 +9,10 @@ use http_body::{Body, Frame, SizeHint};
 use memchr::{memchr_iter, memmem};
 
 use super::Stream;
+use crate::config::SHORTEST_SECRET;
 use crate::rules::encode;
 
 const MASK: u8 = b'*';
-/// A shorter "token" would match ordinary text by chance.
-pub const SHORTEST_SECRET: usize = 8;
 
 pub fn is_masked(text: &str) -> bool {
     text.len() >= SHORTEST_SECRET && text.bytes().all(|byte| byte == MASK)

@@ -171,17 +171,13 @@ impl<'a> Draft<'a> {
     /// Credentials go in the header or in the body, never both: some providers refuse that.
     fn authenticate(&self, call: &mut Call, style: RevokeAuth) -> Result<Fields<'a>, Refusal> {
         let (id, secret) = (self.app.client_id.as_str(), || self.app.secret().map(ClientSecret::expose));
-        let form_encoded = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
-        let mut basic = |user: &str, password: &str| {
-            call.authorize("Basic", &STANDARD.encode([user, password].join(":"))).map(|()| Fields::new())
-        };
         let id_and = |more: Fields<'a>| Ok([vec![("client_id", id.into())], more].concat());
         match style {
             RevokeAuth::Post => id_and(vec![("client_secret", secret()?.into())]),
-            // RFC 6749 §2.3.1
-            RevokeAuth::Basic => basic(&form_encoded(id), &form_encoded(secret()?)),
-            RevokeAuth::BasicRaw => basic(id, secret()?),
-            RevokeAuth::BasicSecret => basic(secret()?, ""),
+            RevokeAuth::Basic | RevokeAuth::BasicRaw | RevokeAuth::BasicSecret => {
+                let pair = secret().map(|_| self.app.basic_credentials(style).unwrap_or_default())?;
+                call.authorize("Basic", &STANDARD.encode(pair)).map(|()| Fields::new())
+            }
             RevokeAuth::SignedSecret => id_and(vec![("client_secret", self.assertion()?.into())]),
             // RFC 7523 §2.2
             RevokeAuth::PrivateKeyJwt => id_and(vec![

@@ -105,3 +105,33 @@ async fn no_secret_reaches_json_logs_metrics_errors_or_urls() {
 async fn no_secret_reaches_readable_logs() {
     assert_nothing_leaks("text", "client_auth = \"basic\"\nmax_state_length = 200").await;
 }
+
+#[tokio::test]
+async fn a_vendors_secret_that_the_provider_echoes_reaches_no_site() {
+    use base64::Engine;
+    let basic = base64::engine::general_purpose::STANDARD.encode(format!("shop-client:{CLIENT_SECRET}"));
+    let set = "client_auth = \"basic\"\ntoken_params = { api_key = \"MARKED-param\" }\n\
+               token_headers = { x-partner = \"MARKED-partner\", x-version = \"2026-01-01\" }\n\
+               api_set_headers = { x-conversions-key = \"MARKED-conversions\", x-content-key = \"MARKED-content\" }";
+    let echoes = [CLIENT_SECRET, "MARKED-param", "MARKED-partner", "MARKED-conversions", "MARKED-content", &basic];
+    let in_custody = format!("{CUSTODY}\napi_masks_token = true\nextra_fields = [\"sent\", \"version\"]");
+    for custody in ["", &in_custody] {
+        let (provider, proxy) = start("", &format!("{set}\n{custody}")).await;
+        let sent = json!({ "all": echoes, "body": format!("a=1&s={CLIENT_SECRET}"), CLIENT_SECRET: 1, "client_assertion": "MARKED-signed" });
+        let reply = json!({
+            "access_token": "a", "refresh_token": "r", "sent": sent, "version": "2026-01-01",
+            "webhook_secret": CLIENT_SECRET, "scope": CLIENT_SECRET, "token_type": CLIENT_SECRET,
+        });
+        provider.state().improvise = Some(Box::new(move || Act::answer(200, &reply)));
+        let connection = proxy.connected(&provider).await;
+        for tokens in [&connection.tokens, &proxy.refresh(&connection).await.ok()] {
+            assert_eq!(tokens["extra"], json!({ "sent": { "all": [] }, "version": "2026-01-01" }));
+            assert!(!tokens.to_string().contains("MARKED"), "{tokens}");
+        }
+        for echo in echoes.iter().filter(|_| !custody.is_empty()) {
+            provider.next(Act::Answer(200, vec![("etag", echo.to_string())], format!("[{echo}]")));
+            let reply = proxy.orders(&connection).await;
+            assert_eq!((reply.header("etag"), &*reply.body.replace(['*', '='], "")), ("", "[]"));
+        }
+    }
+}

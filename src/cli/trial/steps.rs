@@ -35,11 +35,7 @@ impl<'a> Trial<'a> {
     pub fn new(config: &'static Config, code: &'a VerifiedCode<'static>, console: &'a mut Console) -> Self {
         let app = code.install().app();
         let secrets = [code.code().expose()].into_iter().chain(code.verifier().map(|verifier| verifier.expose()));
-        let in_headers =
-            app.token.token_headers.values().filter_map(|value| value.to_str().ok()?.split(' ').next_back());
-        let in_headers = in_headers.chain(app.api.header_secrets()).filter(|value| value.len() > 3);
-        let secrets =
-            secrets.chain(in_headers).chain(app.secret().map(|secret| secret.expose())).map(str::to_owned).collect();
+        let secrets = secrets.chain(app.secrets.iter().map(|secret| secret.expose())).map(str::to_owned).collect();
         Self { config, app, code, outbound: Outbound::new(config), console, secrets }
     }
 

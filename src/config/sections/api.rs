@@ -47,14 +47,6 @@ settings! {
 }
 
 impl Api {
-    /// The values of `api_set_headers` that may be secret, without a scheme in front. A version or a media type is not.
-    pub fn header_secrets(&self) -> impl Iterator<Item = &str> {
-        const PUBLIC: [&str; 5] = ["accept", "content-", "version", "revision", "user-agent"];
-        let secret =
-            self.api_set_headers.iter().filter(|(name, _)| !PUBLIC.iter().any(|part| name.as_str().contains(part)));
-        secret.filter_map(|(_, value)| value.split_whitespace().last())
-    }
-
     /// The base that a token reply named, if the vendor allows it.
     pub fn allowed_base(&self, named: &str) -> Option<Url> {
         let is_allowed = |url: &Url| url.query().is_none() && self.api_hosts.iter().any(|host| host.matches(url));

@@ -79,6 +79,8 @@ settings! {
         revoke: Option<Revoke> = Revoke::read_if_offered(section, &urls, token.client_auth)?;
         api: Api = Api::read(section, &urls, custody)?;
         errors: ErrorLists = ErrorLists::read(section)?;
+        /// What must be kept from sites if the provider echoes it.
+        secrets: Vec<ClientSecret> = Vec::new();
         /// Each of its lists that replaces the preset's, with the entries that it leaves out.
         dropped_from_preset: Vec<(String, Vec<String>)> = Vec::new();
     }

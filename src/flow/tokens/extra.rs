@@ -1,14 +1,12 @@
-//! The other fields of the provider's reply, less every token that the site must not hold in the clear.
+//! The other fields of the provider's reply, less every token and secret that the site must not hold in the clear.
 
 use serde_json::{Map, Value};
 
 use super::{Grant, MAX_TOKEN_LENGTH};
-use crate::config::{App, Custody};
+use crate::config::{App, Custody, SHORTEST_SECRET};
 use crate::rules::{Refusal, decode_lossy};
 use crate::seal::ProviderToken;
 
-/// A shorter "token" would match ordinary text by chance.
-const MIN_SEARCHABLE_TOKEN: usize = 8;
 /// Each one grows when it is sealed, so a reply full of them must not multiply.
 const MOST_FURTHER_TOKENS: usize = 8;
 
@@ -32,6 +30,12 @@ pub fn shareable(
     grant.keep_only_shared_fields(app);
     let mut extra = std::mem::take(&mut grant.extra);
     let mut scrubber = Scrubber { custody: app.custody, hidden: Vec::new(), sealed: Vec::new() };
+    scrubber.hidden.extend(app.secrets.iter().map(|secret| secret.expose().to_owned()));
+    grant.webhook_secret.take_if(|text| scrubber.hides(text));
+    grant.scope.take_if(|text| scrubber.hides(text));
+    if scrubber.hides(&grant.token_type) {
+        grant.token_type = "Bearer".to_owned();
+    }
     scrubber.hidden.extend(grant.refresh_token.iter().map(|token| token.expose().to_owned()));
     if app.custody == Custody::Proxy {
         scrubber.hidden.push(grant.access_token.expose().to_owned());
@@ -79,12 +83,19 @@ impl Scrubber {
             && self.sealed.len() < MOST_FURTHER_TOKENS
     }
 
+    fn hides(&self, text: &str) -> bool {
+        self.hidden.iter().any(|secret| reveals(text, secret))
+    }
+
     fn keeps(&self, name: &str, value: &mut Value) -> bool {
+        // A signed secret is made anew for each call, so only its name gives it away.
+        let names_our_credentials = ends_with(name, "clientsecret") || ends_with(name, "clientassertion");
         let names_a_token = ends_with(name, if self.custody == Custody::Site { "refreshtoken" } else { "token" });
         match value {
             Value::String(text) if self.sealed.contains(text) => {}
-            _ if names_a_token => return false,
-            Value::String(text) => return !self.hidden.iter().any(|token| reveals(text, token)),
+            _ if names_a_token || names_our_credentials || self.hides(name) => return false,
+            Value::String(text) => return !self.hides(text),
+            Value::Number(number) => return !self.hides(&number.to_string()),
             Value::Array(items) => items.retain_mut(|item| self.keeps("", item)),
             Value::Object(fields) => fields.retain(|name, value| self.keeps(name, value)),
             _ => {}
@@ -99,6 +110,7 @@ fn ends_with(name: &str, letters: &str) -> bool {
 
 /// Whether `text` holds the token, as it is or as a URL would.
 pub fn reveals(text: &str, token: &str) -> bool {
-    let holds = |text: &str| text == token || (token.len() >= MIN_SEARCHABLE_TOKEN && text.contains(token));
-    holds(text) || (text.contains('%') && holds(&decode_lossy(text)))
+    let holds = |text: &str| text == token || (token.len() >= SHORTEST_SECRET && text.contains(token));
+    holds(text)
+        || (text.contains(['%', '+']) && [text, &text.replace('+', " ")].iter().any(|text| holds(&decode_lossy(text))))
 }
