@@ -47,9 +47,11 @@ pub struct Confirmation {
     pub cancel_url: String,
 }
 
-/// Where access goes. For an app it holds no text of the client's, because anyone can be that client.
+/// Where access goes. For an app or a public client it holds no words of the client's, because anyone can be that client.
 pub enum Destination {
     Site(CallbackUrl),
+    /// With its port.
+    Host(String),
     ThisComputer,
     /// The vendor's entry in `callback_schemes`.
     AppThatOpens(String),
@@ -198,11 +200,11 @@ fn add_site_params(url: &mut String, app: &App, query: &str) -> Result<(), Refus
 
 /// Nothing where the site owner need not be asked. A public client or an app on their device can be anyone's.
 fn destination(app: &App, FlowOwner { callback_url, trusted, kind, .. }: &FlowOwner) -> Option<Destination> {
-    let is_asked = kind.public_client().is_some() || (app.confirm && !trusted);
     match (app.sites.scheme_of(callback_url), kind) {
         (Some(prefix), _) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
         (None, FlowKind::Standard(..)) if callback_url.is_on_this_computer() => Some(Destination::ThisComputer),
-        (None, _) => is_asked.then(|| Destination::Site(callback_url.clone())),
+        (None, _) if kind.public_client().is_some() => Some(Destination::Host(callback_url.host_and_port().to_owned())),
+        (None, _) => (app.confirm && !trusted).then(|| Destination::Site(callback_url.clone())),
     }
 }
 
