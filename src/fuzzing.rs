@@ -80,7 +80,7 @@ fn is_accepted_anywhere(token: &str) -> bool {
 
 fn is_accepted_by_standard_oauth(snapshot: &Snapshot, install: &dyn Fn() -> Install<'static>, token: &str) -> bool {
     let app = install().app();
-    let clients = || [Client::Install(install()), Client::Public(app, PublicClient::Unregistered)];
+    let clients = || [Client::Install(install()), Client::Public(app, PublicClient::Unregistered, Vec::new())];
     let grant = CodeGrant { code: token.into(), redirect_uri: None, code_verifier: Some(VERIFIER.into()) };
     let credentials = ClientCredentials { id: Some(token.into()), secret: Some(token.into()) };
     let [_, public] = clients();

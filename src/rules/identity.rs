@@ -26,13 +26,16 @@ pub enum PublicClient {
 
 impl Identity {
     pub fn new<'a>(app: &str, install_id: String, callbacks: impl IntoIterator<Item = &'a CallbackUrl>) -> Self {
-        let mut hosts: Vec<String> = Vec::new();
+        Self { app: app.to_owned(), install_id, hosts: Vec::new(), public_client: None }.with_hosts_of(callbacks)
+    }
+
+    pub fn with_hosts_of<'a>(mut self, callbacks: impl IntoIterator<Item = &'a CallbackUrl>) -> Self {
         for host in callbacks.into_iter().map(CallbackUrl::host) {
-            if !host.is_empty() && !hosts.iter().any(|known| known == host) {
-                hosts.push(host.to_owned());
+            if !host.is_empty() && !self.hosts.iter().any(|known| known == host) {
+                self.hosts.push(host.to_owned());
             }
         }
-        Self { app: app.to_owned(), install_id, hosts, public_client: None }
+        self
     }
 
     pub fn registered_client(&self) -> Option<&str> {

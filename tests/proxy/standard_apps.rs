@@ -108,7 +108,8 @@ async fn a_browsers_own_scheme_cannot_be_listed_and_a_whole_scheme_is_warned_of(
 async fn a_public_client_cannot_put_words_on_the_page_by_its_path() {
     let (_, proxy) = start("", STANDARD).await;
     let uri = "https://app.example.com:8443/Approved-by-YourBank";
-    let registered = Client { id: text(&proxy.try_register("none", uri).await.ok(), "client_id").into(), ..Client::by_name() };
+    let registered =
+        Client { id: text(&proxy.try_register("none", uri).await.ok(), "client_id").into(), ..Client::by_name() };
     for client in [registered, Client::by_name()] {
         let page = proxy.authorize(&client, &[("redirect_uri", uri)]).await;
         assert!(!page.says("<strong>app.example.com:8443</strong>").body.contains("YourBank"));

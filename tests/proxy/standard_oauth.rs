@@ -145,9 +145,11 @@ async fn the_second_request_after_a_timeout_gets_the_first_ones_answer() {
 async fn blocks_reach_a_grant_a_registered_client_and_a_host() {
     let app = format!("{STANDARD}\n{CUSTODY}");
     let (provider, proxy) = start("", &app).await;
-    let registered = proxy.try_register("none", CALLBACK).await.ok();
+    let metadata =
+        json!({ "redirect_uris": [CALLBACK, "https://second.example.com/"], "token_endpoint_auth_method": "none" });
+    let registered = proxy.post("/oauth/shop/register", &Value::Null, metadata).await.ok();
     let client = Client { id: text(&registered, "client_id").into(), ..Client::by_name() };
-    for entry in ["grant", text(&registered, "install_id"), "shop.example.com"] {
+    for entry in ["grant", text(&registered, "install_id"), "shop.example.com", "second.example.com"] {
         let (tokens, code) =
             (proxy.tokens_for(&provider, &client).await, proxy.code_for(&provider, &client, &[]).await);
         let root = format!("blocked = [\"{}\"]", entry.replace("grant", text(&tokens, "install_id")));

@@ -42,8 +42,8 @@ pub struct ClientCredentials {
 
 pub enum Client<'a> {
     Install(Install<'a>),
-    /// Only a code or a token can show which of its grants this is.
-    Public(&'a App, PublicClient),
+    /// With the redirect URIs that it registered. Only a code or a token can show which of its grants this is.
+    Public(&'a App, PublicClient, Vec<CallbackUrl>),
 }
 
 /// A blocked client passes, because it may still revoke. A public client's stray secret is ignored.
@@ -55,7 +55,7 @@ pub fn authenticate<'a>(
 ) -> Result<Client<'a>, Refusal> {
     let missing = |field: &str| Cause::NoCredentials.because(format!("`{field}` is missing."));
     let context = match named_client(snapshot, app, credentials.id.as_deref().ok_or_else(|| missing(FIELD))?)? {
-        NamedClient::Public(client, _) => return Ok(Client::Public(app, client)),
+        NamedClient::Public(client, uris) => return Ok(Client::Public(app, client, uris.unwrap_or_default())),
         NamedClient::Install(context) => context,
     };
     let secret = credentials.secret.as_deref().ok_or_else(|| missing("client_secret"))?;

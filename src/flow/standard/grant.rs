@@ -88,8 +88,9 @@ fn owned_by<'a>(client: Client<'a>, field: &str, owner: Identity) -> Result<Inst
         Client::Install(install) if owner.public_client.is_none() => {
             install.must_own(field, &owner.app, &owner.install_id).map(|()| install)
         }
-        Client::Public(app, client) if owner.app == app.slug && owner.public_client.as_ref() == Some(&client) => {
-            Ok(Install::proved(app, owner))
+        Client::Public(app, client, uris) if owner.app == app.slug && owner.public_client.as_ref() == Some(&client) => {
+            // A block on any of the client's hosts reaches all of its grants.
+            Ok(Install::proved(app, owner.with_hosts_of(&uris)))
         }
         _ => Err(Cause::OtherInstall.because(format!("`{field}` belongs to another client."))),
     }
