@@ -2,6 +2,7 @@
 
 mod blocked_file;
 mod codes;
+mod holder;
 mod local;
 mod rates;
 mod refreshes;
@@ -12,6 +13,7 @@ mod table;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use blocked_file::LiveBlocklist;
+pub use holder::Holder;
 use local::LocalMemory;
 use parking_lot::Mutex;
 pub use rates::{AddressAllowance, InstallAllowance, Rates};

@@ -1,6 +1,6 @@
 //! Requests a minute for each caller, remembered for a bounded number of callers.
 
-use std::hash::{BuildHasher, Hash, RandomState};
+use std::hash::Hash;
 use std::num::NonZeroU32;
 
 use governor::clock::Clock;
@@ -8,14 +8,16 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::Holder;
 use super::table::bounded;
 
-/// Each is counted apart, so that a busy site can still refresh and revoke.
+/// Each is counted apart, so that a busy site can still refresh, and a thief who refreshes cannot stop a revoke.
 #[derive(Clone, Copy, PartialEq, Hash)]
 pub enum InstallAllowance {
     Api,
     Sessions,
     Tokens,
+    Revokes,
 }
 
 /// Each is counted apart, so that one site's wrong credentials do not keep its neighbours from connecting.
@@ -23,32 +25,24 @@ pub enum InstallAllowance {
 pub enum AddressAllowance {
     Anonymous,
     BadCredentials,
+    /// The provider's own tokens, which anyone can make up.
+    RawTokens,
 }
 
-pub struct Rates {
-    quota: Option<Quota>,
-    /// Keyed at random, so nobody can aim for another caller's allowance.
-    hasher: RandomState,
-    callers: Mutex<LruCache<u64, DefaultDirectRateLimiter>>,
-}
+pub struct Rates(Mutex<LruCache<Holder, DefaultDirectRateLimiter>>);
 
 impl Rates {
-    /// A rate of 0 is no limit.
-    pub fn new(per_minute: u32, most_callers: usize) -> Self {
-        Self {
-            quota: NonZeroU32::new(per_minute).map(Quota::per_minute),
-            hasher: RandomState::new(),
-            callers: Mutex::new(bounded(most_callers)),
-        }
+    pub fn new(most_callers: usize) -> Self {
+        Self(Mutex::new(bounded(most_callers)))
     }
 
-    /// The error is the number of seconds to wait.
-    pub fn count(&self, caller: impl Hash) -> Result<(), u64> {
-        let Some(quota) = self.quota else {
+    /// A rate of 0 is no limit. The error is the number of seconds to wait.
+    pub fn count(&self, caller: impl Hash, per_minute: u32) -> Result<(), u64> {
+        let Some(quota) = NonZeroU32::new(per_minute).map(Quota::per_minute) else {
             return Ok(());
         };
-        let mut callers = self.callers.lock();
-        let limiter = callers.get_or_insert(self.hasher.hash_one(caller), || RateLimiter::direct(quota));
+        let mut callers = self.0.lock();
+        let limiter = callers.get_or_insert(Holder::of(caller), || RateLimiter::direct(quota));
         limiter.check().map_err(|until| until.wait_time_from(limiter.clock().now()).as_secs() + 1)
     }
 }

@@ -1,68 +1,92 @@
 //! Bounds on an app's calls under way. Each kind is counted apart, so that neither downloads nor
-//! strangers' made-up codes can starve a refresh.
+//! strangers' made-up codes and tokens can starve a refresh.
 
 use std::collections::HashMap;
 
 use parking_lot::Mutex;
-use tokio::sync::{Semaphore, SemaphorePermit};
 
+use super::Holder;
 use crate::rules::{Cause, Refusal};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum CallKind {
-    License,
-    Redeem,
     Refresh,
     Revoke,
     Api,
+    // Anyone can enroll again to make these, so they are held by address.
+    License,
+    Redeem,
+    RawToken,
 }
 
 pub struct Slots {
-    by_kind: [Semaphore; 5],
-    /// An entry lives only while its install holds a slot.
-    api_calls_by_install: Mutex<HashMap<String, usize>>,
-    most_per_install: usize,
+    total: usize,
+    by_kind: [Mutex<Taken>; 6],
 }
 
-pub struct ApiSlot {
-    slots: &'static Slots,
-    install_id: String,
-    _permit: SemaphorePermit<'static>,
+#[derive(Default)]
+struct Taken {
+    all: usize,
+    /// An entry lives only while its holder has a slot.
+    by_holder: HashMap<Holder, usize>,
+}
+
+pub struct Slot {
+    taken: &'static Mutex<Taken>,
+    holder: Holder,
 }
 
 impl Slots {
-    pub fn new(calls: usize) -> Self {
-        Self {
-            by_kind: std::array::from_fn(|_| Semaphore::new(calls)),
-            api_calls_by_install: Mutex::default(),
-            most_per_install: calls.div_ceil(2),
-        }
+    pub fn new(total: usize) -> Self {
+        Self { total, by_kind: Default::default() }
     }
 
-    pub fn take(&'static self, kind: CallKind) -> Result<SemaphorePermit<'static>, Refusal> {
-        let busy = |_| Cause::AppBusy.because("Too many of this app's calls are under way.").retry_after(1);
-        self.by_kind[kind as usize].try_acquire().map_err(busy)
-    }
-
-    /// A site decides how long its streams last, so it may hold only half of the slots.
-    pub fn take_for_api(&'static self, install_id: &str) -> Result<ApiSlot, Refusal> {
-        let permit = self.take(CallKind::Api)?;
-        let mut counts = self.api_calls_by_install.lock();
-        let count = counts.entry(install_id.to_owned()).or_default();
-        if *count >= self.most_per_install {
-            return Err(Cause::InstallRate.because("Too many of this install's calls are under way.").retry_after(1));
+    pub fn take(&'static self, kind: CallKind, holder: Holder) -> Result<Slot, Refusal> {
+        let of_kind = &self.by_kind[kind as usize];
+        let mut taken = of_kind.lock();
+        let (held, free) = (taken.by_holder.get(&holder).copied().unwrap_or(0), self.total - taken.all);
+        if free == 0 {
+            return Err(Cause::AppBusy.because("Too many of this app's calls are under way.").retry_after(1));
         }
-        *count += 1;
-        Ok(ApiSlot { slots: self, install_id: install_id.to_owned(), _permit: permit })
+        if !is_within_share(held, free, self.total) {
+            let refusal = match kind {
+                CallKind::Refresh | CallKind::Revoke | CallKind::Api => {
+                    Cause::InstallRate.because("Too many of this install's calls are under way.")
+                }
+                _ => Cause::AddressRate.because("Too many of this address's calls are under way."),
+            };
+            return Err(refusal.retry_after(1));
+        }
+        taken.all += 1;
+        taken.by_holder.insert(holder, held + 1);
+        Ok(Slot { taken: of_kind, holder })
     }
 }
 
-impl Drop for ApiSlot {
+/// One holder alone gets half of the slots. The share shrinks faster than they run out, so that even many greedy
+/// holders leave some for those who need only one.
+fn is_within_share(held: usize, free: usize, total: usize) -> bool {
+    (held as u64) * (total as u64) < 2 * (free as u64).pow(2)
+}
+
+impl Drop for Slot {
     fn drop(&mut self) {
-        let mut counts = self.slots.api_calls_by_install.lock();
-        match counts.get_mut(&self.install_id) {
+        let mut taken = self.taken.lock();
+        taken.all -= 1;
+        match taken.by_holder.get_mut(&self.holder) {
             Some(count @ 2..) => *count -= 1,
-            _ => drop(counts.remove(&self.install_id)),
+            _ => drop(taken.by_holder.remove(&self.holder)),
         }
     }
+}
+
+#[cfg(test)]
+#[test]
+fn ten_greedy_holders_leave_slots_for_the_rest() {
+    let slots: &Slots = Box::leak(Box::new(Slots::new(256)));
+    let take_all = |holder| std::iter::from_fn(|| slots.take(CallKind::Api, Holder::of(holder)).ok()).collect();
+    let held: Vec<Vec<Slot>> = (0..10).map(take_all).collect();
+    assert_eq!(held[0].len(), 128);
+    let modest: Vec<_> = (10..25).map(|holder| slots.take(CallKind::Api, Holder::of(holder))).collect();
+    assert!(modest.iter().all(Result::is_ok));
 }

@@ -6,7 +6,7 @@ use super::{App, Proxy, RequestRecord};
 use crate::config::Enrollment;
 use crate::flow;
 use crate::flow::{Credentials, Entrance, NewInstall};
-use crate::memory::CallKind;
+use crate::memory::{CallKind, Holder};
 use crate::rules::{Cause, Refusal};
 
 impl Proxy {
@@ -38,7 +38,7 @@ impl Proxy {
         if let Some(server) = app.license_url.as_ref().zip(app.license_secret.as_ref()) {
             let license = license
                 .ok_or_else(|| Cause::LicenseRefused.because("`license` is missing, and this app needs one."))?;
-            let _slot = self.slots(app).take(CallKind::License)?;
+            let _slot = self.slots(app).take(CallKind::License, Holder::address(record.address))?;
             record.waiting_on_provider(pin!(self.outbound.check_license(server, license.trim(), &install))).await?;
         }
         Ok(install)

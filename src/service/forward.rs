@@ -10,7 +10,7 @@ use hyper::{Response, StatusCode};
 use super::{Proxy, RequestRecord};
 use crate::flow;
 use crate::flow::Revocable;
-use crate::memory::InstallAllowance;
+use crate::memory::{CallKind, Holder, InstallAllowance};
 use crate::provider::{ApiCall, Stream};
 use crate::rules::{ApiTarget, Cause, Refusal, Sent};
 
@@ -30,7 +30,7 @@ impl Proxy {
         let app = install.app();
         let target = ApiTarget::allow(&app.api_allow, &app.api.api_urls, call.method.as_str(), call.path, call.query)?;
         let (owner, started) = (install.into_identity(), Instant::now());
-        let slot = self.slots(app).take_for_api(&owner.install_id)?;
+        let slot = self.slots(app).take(CallKind::Api, Holder::install(&owner))?;
         let lease = Arc::new(move || {
             let _held_as_long_as_the_streams = &slot;
             started.elapsed() < LONG_STREAM || !self.blocked.current().blocks(&owner)

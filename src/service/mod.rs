@@ -1,3 +1,4 @@
+mod allowances;
 mod enroll;
 mod forward;
 mod redeem;
@@ -7,16 +8,15 @@ mod revoke;
 mod standard;
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
 
 pub use request_record::RequestRecord;
 pub use standard::{Issuer, TokenGrant};
 
 use crate::config::{App, Config, ConfigError};
-use crate::flow::{Install, Snapshot};
-use crate::memory::{AddressAllowance, InstallAllowance, LiveBlocklist, Memory, Rates, Slots, unix_now};
+use crate::flow::Snapshot;
+use crate::memory::{LiveBlocklist, Memory, Rates, Slots, unix_now};
 use crate::provider::Outbound;
-use crate::rules::{Blocklist, Cause, Refusal};
+use crate::rules::Blocklist;
 
 pub struct Proxy {
     pub config: &'static Config,
@@ -38,8 +38,8 @@ impl Proxy {
             memory: Memory::new(config),
             outbound: Outbound::new(config),
             blocked: LiveBlocklist::new(config)?,
-            install_rates: Rates::new(limits.install_per_minute, limits.table_entries),
-            address_rates: Rates::new(limits.address_per_minute, limits.table_entries),
+            install_rates: Rates::new(limits.table_entries),
+            address_rates: Rates::new(limits.table_entries),
             slots: config.apps.keys().map(|slug| (slug.as_str(), Slots::new(limits.calls_per_app))).collect(),
         })))
     }
@@ -61,26 +61,5 @@ impl Proxy {
         };
         let follower = std::thread::Builder::new().name("blocked_file".into());
         follower.spawn(move || self.blocked.follow(path, forget_the_blocked)).map(drop)
-    }
-
-    pub fn count_install(&self, install: &Install, allowance: InstallAllowance) -> Result<(), Refusal> {
-        let identity = install.identity();
-        self.install_rates
-            .count((allowance, &identity.app, &identity.install_id))
-            .map_err(|wait| Cause::InstallRate.because("This install has sent too many requests.").retry_after(wait))
-    }
-
-    pub fn count_address(&self, address: IpAddr, allowance: AddressAllowance) -> Result<(), Refusal> {
-        // One IPv6 customer has a whole /64 to choose from.
-        let network = match address.to_canonical() {
-            IpAddr::V4(address) => (4, address.to_bits().into()),
-            IpAddr::V6(address) => (6, address.to_bits() >> 64),
-        };
-        let description = match allowance {
-            AddressAllowance::Anonymous => "This address has sent too many requests.",
-            AddressAllowance::BadCredentials => "This address has sent too many missing or wrong credentials.",
-        };
-        let counted = self.address_rates.count((allowance, network));
-        counted.map_err(|wait| Cause::AddressRate.because(description).retry_after(wait))
     }
 }

@@ -5,7 +5,7 @@ use std::pin::pin;
 use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{Grant, Tokens, VerifiedCode, reveals};
-use crate::memory::{CallKind, unix_now};
+use crate::memory::{CallKind, Holder, unix_now};
 use crate::provider::{Call, Operation};
 use crate::rules::{Cause, Endpoint, Place, Refusal, Sent};
 use crate::{flow, seal};
@@ -15,7 +15,8 @@ impl Proxy {
         let install = verified.install();
         let app = install.app();
         let call = Call::exchange(verified, unix_now())?;
-        let _slot = self.slots(app).take(CallKind::Redeem)?;
+        let holder = Holder::address(record.address);
+        let _slot = self.slots(app).take(CallKind::Redeem, holder)?;
 
         let digest = seal::digest(&[&app.client_id, verified.code().expose()]);
         if !self.memory.spend_code(digest).await {

@@ -6,9 +6,9 @@ use std::time::Instant;
 use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{self, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
-use crate::memory::{CALL_LIMIT, CallKind, unix_now};
+use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
 use crate::provider::{Call, Operation};
-use crate::rules::{Cause, Identity, Place, Refusal};
+use crate::rules::{Cause, Place, Refusal};
 use crate::seal::Digest;
 
 impl Proxy {
@@ -18,14 +18,26 @@ impl Proxy {
         install: &Install<'_>,
         token: &str,
     ) -> Result<Tokens, Refusal> {
-        let (grant, context) = match flow::open_refresh_token(&self.snapshot(), &record.findings, install, token)? {
-            RefreshPlan::Reseal(grant, context) => (grant, context),
-            RefreshPlan::AtProvider(unsealed) => {
-                let outcome = self.refresh_once(&self.config.apps[&install.app().slug], install.identity(), &unsealed);
-                (self.wait_for_detached(record, outcome).await?, unsealed.context)
+        let (app, owner) = (&self.config.apps[&install.app().slug], install.identity());
+        let (unsealed, slot) = match flow::open_refresh_token(&self.snapshot(), &record.findings, install, token)? {
+            RefreshPlan::Reseal(grant, context) => {
+                return flow::issue_tokens(&self.snapshot(), install, grant, &context);
+            }
+            RefreshPlan::AtProvider(unsealed) => (unsealed, (CallKind::Refresh, Holder::install(owner))),
+            RefreshPlan::Raw(unsealed) => {
+                self.count_address(record.address, AddressAllowance::RawTokens)?;
+                (unsealed, (CallKind::RawToken, Holder::address(record.address)))
             }
         };
-        flow::issue_tokens(&self.snapshot(), install, grant, &context)
+        let pending = self.memory.refresh(owner, &unsealed, |digest| {
+            let unsealed = unsealed.clone();
+            Box::pin(async move {
+                let _slot = self.slots(app).take(slot.0, slot.1)?;
+                self.ask_provider(app, digest, &unsealed).await
+            })
+        });
+        let grant = self.wait_for_detached(record, pending.outcome()).await?;
+        flow::issue_tokens(&self.snapshot(), install, grant, &unsealed.context)
     }
 
     /// Waits `provider_timeout` for a call that goes on regardless. A replica that is stopping will not be
@@ -46,25 +58,13 @@ impl Proxy {
         record.waiting_on_provider(pin!(waiting)).await
     }
 
-    pub(super) fn refresh_once(
-        &'static self,
-        app: &'static App,
-        owner: &Identity,
-        unsealed: &UnsealedToken,
-    ) -> impl Future<Output = Outcome> + use<> {
-        self.memory
-            .refresh(owner, unsealed, |digest| Box::pin(self.ask_provider(app, digest, unsealed.clone())))
-            .outcome()
-    }
-
     /// A host calls every token dead that it did not issue. So a token that names no region is tried in each.
-    async fn ask_provider(&'static self, app: &App, digest: Digest, unsealed: UnsealedToken) -> Outcome {
-        let _slot = self.slots(app).take(CallKind::Refresh)?;
+    pub(super) async fn ask_provider(&self, app: &App, digest: Digest, unsealed: &UnsealedToken) -> Outcome {
         let deadline = Instant::now() + CALL_LIMIT;
         let mut verdict = Cause::ClientChanged
             .because("The app's token host calls this token dead, but is not the one that issued it.");
         for place in app.urls.candidates(unsealed.context.place()) {
-            match self.ask_at(app, digest, &unsealed, place, deadline).await {
+            match self.ask_at(app, digest, unsealed, place, deadline).await {
                 Err(refusal) if refusal.cause == Cause::GrantDead => {
                     if !app.token.has_moved(unsealed.token_host.as_deref(), place) {
                         verdict = refusal;

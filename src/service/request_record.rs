@@ -1,18 +1,24 @@
-//! What one request leaves behind for the gateway and the log.
+//! Where one request came from, and what it leaves behind for the gateway and the log.
 
+use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::flow::Findings;
 
-#[derive(Default)]
 pub struct RequestRecord {
+    /// The caller's, as far as the trusted proxies can tell.
+    pub address: IpAddr,
     pub findings: Findings,
     provider_nanos: AtomicU64,
 }
 
 impl RequestRecord {
+    pub fn new(address: IpAddr) -> Self {
+        Self { address, findings: Findings::default(), provider_nanos: AtomicU64::new(0) }
+    }
+
     /// Takes the call pinned: an `async fn` would keep a second copy of a future passed by value.
     pub(super) async fn waiting_on_provider<T>(&self, call: Pin<&mut impl Future<Output = T>>) -> T {
         let started = Instant::now();

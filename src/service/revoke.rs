@@ -1,13 +1,14 @@
 //! Carries out the steps of a `Disconnect`.
 
+use futures_util::FutureExt;
 use futures_util::future::join_all;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{self, Disconnect, Install, Revocation, RevokeAnswer, RevokeStep, TokenKind};
-use crate::memory::{CallKind, unix_now};
+use crate::flow::{self, Disconnect, Install, Outcome, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken};
+use crate::memory::{CallKind, Holder, unix_now};
 use crate::provider::Call;
-use crate::rules::{Cause, Place, Refusal};
+use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::ProviderToken;
 
 impl Proxy {
@@ -20,7 +21,7 @@ impl Proxy {
         let newest = flow::open_revocable(&self.snapshot(), &record.findings, install, token)?;
         let app = &self.config.apps[&install.app().slug];
         let disconnect = Disconnect::new(app, install.identity().clone(), newest);
-        let slot = self.slots(app).take(CallKind::Revoke)?;
+        let slot = self.slots(app).take(CallKind::Revoke, Holder::install(install.identity()))?;
         // Stopping between its refresh and its revoke would leave a live token that nobody knows.
         let task = self.memory.detached_calls.spawn(async move {
             let _slot = slot;
@@ -43,7 +44,9 @@ impl Proxy {
                 RevokeStep::FindSuccessor(token) => {
                     disconnect.found_successor(memory.successor_of(owner, &token).await?)
                 }
-                RevokeStep::Refresh(unsealed) => disconnect.refreshed(self.refresh_once(app, owner, &unsealed).await),
+                RevokeStep::Refresh(unsealed) => {
+                    disconnect.refreshed(self.refresh_for_revoke(app, owner, *unsealed).await)
+                }
                 RevokeStep::Revoke(kind, token) => {
                     let said = self.revoke_at(app, disconnect.places(), (kind, &token)).await;
                     disconnect.revoked(said)
@@ -54,6 +57,18 @@ impl Proxy {
                 }
             }?;
         }
+    }
+
+    /// It uses the revoke's own slot.
+    async fn refresh_for_revoke(
+        &'static self,
+        app: &'static App,
+        owner: &Identity,
+        unsealed: UnsealedToken,
+    ) -> Outcome {
+        let sent = unsealed.clone();
+        let call = |digest| async move { self.ask_provider(app, digest, &sent).await }.boxed();
+        self.memory.refresh(owner, &unsealed, call).outcome().await
     }
 
     /// Gives the worst of the places' answers.

@@ -38,32 +38,36 @@ impl<'a> Issuer<'a> {
 
     /// Also gives the install id that the tokens belong to.
     pub async fn token(&self, credentials: &ClientCredentials, grant: TokenGrant) -> Result<(Tokens, String), Refusal> {
-        let (snapshot, client) = self.authenticate(credentials)?;
+        let (snapshot, client) = self.authenticate(credentials, InstallAllowance::Tokens)?;
         match grant {
             TokenGrant::Code(grant) => {
                 let verified = standard::verify_code(&snapshot, &self.record.findings, client, &grant)?;
-                self.count_public(verified.install())?;
+                self.count_public(verified.install(), InstallAllowance::Tokens)?;
                 let tokens = self.proxy.redeem(self.record, &verified).await?;
                 Ok((tokens, verified.install().identity().install_id.clone()))
             }
             TokenGrant::Refresh(token) => {
                 let install = standard::holder_of(&snapshot, &self.record.findings, client, "refresh_token", &token)?;
                 snapshot.admit(install.app(), install.identity())?;
-                self.count_public(&install)?;
+                self.count_public(&install, InstallAllowance::Tokens)?;
                 Ok((self.proxy.refresh(self.record, &install, &token).await?, install.into_identity().install_id))
             }
         }
     }
 
     pub async fn revoke(&self, credentials: &ClientCredentials, token: &str) -> Result<Revocation, Refusal> {
-        let (snapshot, client) = self.authenticate(credentials)?;
+        let (snapshot, client) = self.authenticate(credentials, InstallAllowance::Revokes)?;
         let install = standard::holder_of(&snapshot, &self.record.findings, client, "token", token)?;
-        self.count_public(&install)?;
+        self.count_public(&install, InstallAllowance::Revokes)?;
         self.proxy.revoke(self.record, &install, token).await
     }
 
     /// An install is counted here, and a public client's grant once its code or token has shown which it is.
-    fn authenticate(&self, credentials: &ClientCredentials) -> Result<(Snapshot<'a>, Client<'a>), Refusal> {
+    fn authenticate(
+        &self,
+        credentials: &ClientCredentials,
+        allowance: InstallAllowance,
+    ) -> Result<(Snapshot<'a>, Client<'a>), Refusal> {
         let snapshot = self.proxy.snapshot();
         let client = standard::authenticate(
             &snapshot,
@@ -72,13 +76,13 @@ impl<'a> Issuer<'a> {
             credentials,
         )?;
         if let Client::Install(install) = &client {
-            self.proxy.count_install(install, InstallAllowance::Tokens)?;
+            self.proxy.count_install(install, allowance)?;
         }
         Ok((snapshot, client))
     }
 
-    fn count_public(&self, install: &Install) -> Result<(), Refusal> {
+    fn count_public(&self, install: &Install, allowance: InstallAllowance) -> Result<(), Refusal> {
         let is_public = install.identity().public_client.is_some();
-        if is_public { self.proxy.count_install(install, InstallAllowance::Tokens) } else { Ok(()) }
+        if is_public { self.proxy.count_install(install, allowance) } else { Ok(()) }
     }
 }

@@ -31,6 +31,7 @@ mod revoke;
 mod secrecy;
 mod sessions;
 mod settings;
+mod shares;
 mod site_input;
 mod standard_apps;
 mod standard_bindings;

@@ -29,11 +29,11 @@ settings! {
     pub struct Limits(section) {
         /// How long a caller waits for the provider. It is at most 60.
         provider_timeout: Duration = seconds(10, 60);
-        /// Requests with one install's credentials. `/api`, `/session/verify` and the token routes each have this
+        /// Requests with one install's credentials. `/api`, `/session/verify`, revoking and the token routes each have this
         /// allowance. 0 turns it off.
         install_per_minute: u32 = rate(600);
-        /// Requests without credentials from one address or IPv6 /64. Missing or wrong credentials have a second
-        /// allowance of this size. 0 turns both off.
+        /// Requests without credentials from one address or IPv6 /64. Wrong credentials and the provider's own tokens
+        /// each have another allowance of this size. 0 turns them off.
         address_per_minute: u32 = rate(120);
         /// The size of a request's body.
         body_bytes: usize = count(64 << 10, 1024..=16 << 20);
@@ -52,7 +52,8 @@ settings! {
         shutdown_timeout: Duration = seconds(25, HOUR);
         /// Connections that are open at once.
         connections: usize = count(2048, 1..=1_000_000);
-        /// An app's calls under way at once, for each kind: license, redeem, refresh, revoke and `/api`.
+        /// An app's calls under way at once, for each kind: license, redeem, refresh, revoke, the provider's own tokens
+        /// and `/api`.
         calls_per_app: usize = count(256, 1..=1_000_000);
         /// The entries in each in-memory table. Keep it above a replica's refreshes within `refresh_grace`.
         table_entries: usize = count(10_000, 1..=10_000_000);

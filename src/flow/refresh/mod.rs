@@ -16,6 +16,8 @@ use crate::seal::ProviderToken;
 
 pub enum RefreshPlan {
     AtProvider(UnsealedToken),
+    /// Nothing shows that it is the caller's, or a token at all.
+    Raw(UnsealedToken),
     /// The provider's token stays as it is, and only its seal is renewed.
     Reseal(Grant, GrantContext),
 }
@@ -33,10 +35,7 @@ pub fn open_refresh_token(
             return Err(unsupported());
         }
         if app.accept_raw_refresh_tokens && app.token.refresh {
-            return Ok(RefreshPlan::AtProvider(UnsealedToken::bare(
-                ProviderToken::new(token),
-                GrantContext::default(),
-            )));
+            return Ok(RefreshPlan::Raw(UnsealedToken::bare(ProviderToken::new(token), GrantContext::default())));
         }
     }
     let SealedRefresh {

@@ -115,7 +115,7 @@ routes!(impl SiteRoutes {
     ///
     /// Ends the connection at the provider. A blocked install may still call it.
     #[oai(path = "/revoke", method = "post", operation_id = "revokeTokens", tag = "Tag::Tokens")]
-    #[route(Route::AUTHENTICATED.refuses(&[CALLS_PROVIDER]))]
+    #[route(Route::of(Callers::Installs(InstallAllowance::Revokes)).refuses(&[CALLS_PROVIDER]))]
     async fn revoke(
         &self,
         scope: &RequestScope,

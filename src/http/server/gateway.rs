@@ -59,7 +59,9 @@ impl Gateway {
     }
 
     pub async fn answer(&self, request: Request<Stream>, peer: SocketAddr) -> Response<Stream> {
-        let (uri, request_id, record) = (request.uri().clone(), seal::random_id(), Arc::new(RequestRecord::default()));
+        let client = client_address(self.proxy.config, peer.ip(), request.headers());
+        let (uri, request_id, record) =
+            (request.uri().clone(), seal::random_id(), Arc::new(RequestRecord::new(client.address)));
         let (route, path) = routes::find(self.proxy.config.public_url.path(), uri.path(), request.method());
         let mut line = RequestLine {
             request_id: &request_id,
@@ -71,7 +73,6 @@ impl Gateway {
             started: Instant::now(),
             outcome: None,
         };
-        let client = client_address(self.proxy.config, peer.ip(), request.headers());
         let cors = Cors::of(&self.proxy.config.allowed_origins, route, request.headers());
         let recipient = Recipient::of(route, request.headers());
         let result = match cors.preflight(&request) {

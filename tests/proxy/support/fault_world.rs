@@ -14,7 +14,8 @@ const SITES: u64 = 50;
 /// Enough to outlast the lease of a replica that was killed.
 const MOST_ATTEMPTS: usize = 2000;
 
-pub const FAULT_LIMITS: &str = "limits.provider_timeout = 1\nlimits.install_per_minute = 0";
+pub const FAULT_LIMITS: &str =
+    "limits.provider_timeout = 1\nlimits.install_per_minute = 0\nlimits.address_per_minute = 0";
 pub const FAULT_APP: &str = "accept_raw_refresh_tokens = true\nretry_errors = [\"invalid_grant: being processed\"]";
 
 #[derive(Clone, Debug, Default)]

@@ -1,0 +1,48 @@
+//! How much one install, one client and one address may ask.
+
+use std::net::IpAddr;
+
+use super::Proxy;
+use crate::flow::Install;
+use crate::memory::{AddressAllowance, Holder, InstallAllowance};
+use crate::rules::{Cause, Identity, Refusal};
+
+impl Proxy {
+    pub fn count_install(&self, install: &Install, allowance: InstallAllowance) -> Result<(), Refusal> {
+        let identity = install.identity();
+        let counted =
+            self.install_rates.count((allowance, Holder::install(identity)), self.config.limits.install_per_minute);
+        counted
+            .map_err(|wait| Cause::InstallRate.because("This install has sent too many requests.").retry_after(wait))?;
+        identity.registered_client().map_or(Ok(()), |client| self.count_registered_client(client, identity, allowance))
+    }
+
+    /// All its grants share one rate. Anyone can get a grant under its id, so each also keeps a tenth for itself.
+    fn count_registered_client(
+        &self,
+        client: &str,
+        grant: &Identity,
+        allowance: InstallAllowance,
+    ) -> Result<(), Refusal> {
+        let (rates, per_minute) = (&self.install_rates, self.config.limits.install_per_minute);
+        let is_reserved =
+            per_minute >= 10 && rates.count(("reserve", allowance, &grant.install_id), per_minute / 10).is_ok();
+        match rates.count(("client", allowance, client), per_minute) {
+            Err(wait) if !is_reserved => {
+                Err(Cause::InstallRate.because("This client's grants have sent too many requests.").retry_after(wait))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn count_address(&self, address: IpAddr, allowance: AddressAllowance) -> Result<(), Refusal> {
+        let description = match allowance {
+            AddressAllowance::Anonymous => "This address has sent too many requests.",
+            AddressAllowance::BadCredentials => "This address has sent too many missing or wrong credentials.",
+            AddressAllowance::RawTokens => "This address has sent too many of the provider's own tokens.",
+        };
+        let per_minute = self.config.limits.address_per_minute;
+        let counted = self.address_rates.count((allowance, Holder::address(address)), per_minute);
+        counted.map_err(|wait| Cause::AddressRate.because(description).retry_after(wait))
+    }
+}
