@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Memory;
+use super::{Holder, Memory};
 use crate::seal::Digest;
 
 /// Connecting goes on without Redis, because the provider refuses a second use too.
@@ -10,13 +10,13 @@ const PATIENCE: Duration = Duration::from_millis(250);
 
 impl Memory {
     /// False if it has been spent before.
-    pub async fn spend_code(&'static self, digest: Digest) -> bool {
+    pub async fn spend_code(&'static self, holder: Holder, digest: Digest) -> bool {
         {
             let spent = &mut self.local.lock().spent_codes;
             if spent.get(&digest).is_some() {
                 return false;
             }
-            spent.insert(digest, ());
+            spent.insert(holder, digest, ());
         }
         let Some(shared) = &self.shared else {
             return true;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
+use super::Holder;
 use super::table::{Table, Weigh};
 use crate::config::Config;
 use crate::flow::{Answer, Change, Known, Outcome, Partner, Successor};
@@ -65,23 +66,24 @@ impl LocalMemory {
     }
 
     pub fn apply(&mut self, owner: &Identity, change: Change) {
+        let holder = Holder::install(owner);
         match change {
             Change::Answered(digest, answer) => {
                 let room = if self.answers.can_spare(answer.bytes()) { usize::MAX } else { EXTRA_ALWAYS_KEPT };
-                self.answers.insert(digest, (owner.clone(), answer.trimmed(room)));
+                self.answers.insert(holder, digest, (owner.clone(), answer.trimmed(room)));
             }
-            Change::AnswerTaken(digest) => drop(self.answers.remove(&digest)),
+            Change::AnswerTaken(digest) => self.answers.remove(&digest),
             Change::Superseded(digest, successor) => {
                 self.answers.remove(&digest);
                 if self.superseded.get(&digest).is_none() {
-                    self.superseded.insert(digest, successor);
+                    self.superseded.insert(holder, digest, successor);
                 }
             }
             Change::Dead(digest) => {
                 self.answers.remove(&digest);
-                self.dead.insert(digest, ());
+                self.dead.insert(holder, digest, ());
             }
-            Change::AccessCameWith(digest, partner) => self.by_access_token.insert(digest, partner),
+            Change::AccessCameWith(digest, partner) => self.by_access_token.insert(holder, digest, partner),
         }
     }
 

@@ -1,18 +1,37 @@
 //! A table bounded in entries, bytes and age, keyed by hashes so that it holds no token as a key.
 
+use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
 use lru::LruCache;
 
+use super::Holder;
 use crate::seal::Digest;
 
+const BYTES_PER_ENTRY: usize = 4 << 10;
+
+/// When it is full, those who hold more than their share lose their entries first.
 pub struct Table<V> {
-    /// Only `insert` moves an entry, so the order is that of age.
-    entries: LruCache<Digest, (Instant, V)>,
+    within_share: Queue<V>,
+    beyond_share: Queue<V>,
+    /// What each holder has in `within_share`, in units of an ordinary entry.
+    held: HashMap<Holder, u32>,
+    share: u32,
     lifetime: Duration,
+    capacity: usize,
+}
+
+struct Queue<V> {
+    /// Only `insert` moves an entry, so the order is that of age.
+    entries: LruCache<Digest, Entry<V>>,
     bytes: usize,
-    most_bytes: usize,
+}
+
+struct Entry<V> {
+    since: Instant,
+    holder: Holder,
+    value: V,
 }
 
 /// What a value holds on the heap.
@@ -25,7 +44,6 @@ pub trait Weigh {
 impl Weigh for () {}
 
 pub fn byte_budget(entries: usize) -> usize {
-    const BYTES_PER_ENTRY: usize = 4 << 10;
     const LEAST_BYTES: usize = 1 << 20;
     entries.saturating_mul(BYTES_PER_ENTRY).max(LEAST_BYTES)
 }
@@ -37,46 +55,100 @@ pub fn bounded<K: std::hash::Hash + Eq, V>(capacity: usize) -> LruCache<K, V> {
     cache
 }
 
+impl<V: Weigh> Entry<V> {
+    fn units(&self) -> u32 {
+        1 + (self.value.bytes() / BYTES_PER_ENTRY) as u32
+    }
+}
+
+impl<V: Weigh> Queue<V> {
+    fn new() -> Self {
+        Self { entries: LruCache::unbounded(), bytes: 0 }
+    }
+
+    fn push(&mut self, digest: Digest, entry: Entry<V>) {
+        self.bytes += entry.value.bytes();
+        self.entries.push(digest, entry);
+    }
+
+    fn pop(&mut self, digest: &Digest) -> Option<Entry<V>> {
+        self.entries.pop(digest).inspect(|entry| self.bytes -= entry.value.bytes())
+    }
+
+    fn oldest(&self) -> Option<(Digest, Instant)> {
+        self.entries.peek_lru().map(|(digest, entry)| (*digest, entry.since))
+    }
+}
+
 impl<V: Weigh> Table<V> {
     pub fn new(capacity: usize, lifetime: Duration) -> Self {
-        Self { entries: bounded(capacity), lifetime, bytes: 0, most_bytes: byte_budget(capacity) }
+        // By default that is 39, and a paced grant makes 25 refreshes within the grace.
+        let share = (capacity / 256).max(2) as u32;
+        Self { within_share: Queue::new(), beyond_share: Queue::new(), held: HashMap::new(), share, lifetime, capacity }
     }
 
     /// Whether this much more would still leave most of the budget to the entries that follow.
     pub fn can_spare(&self, bytes: usize) -> bool {
-        self.bytes + bytes <= self.most_bytes / 4
+        self.bytes() + bytes <= byte_budget(self.capacity) / 4
     }
 
-    pub fn get(&mut self, key: &Digest) -> Option<&V> {
-        self.prune();
-        self.entries.peek(key).map(|(_, value)| value)
+    pub fn get(&mut self, digest: &Digest) -> Option<&V> {
+        self.drop_expired();
+        let entry = self.within_share.entries.peek(digest).or_else(|| self.beyond_share.entries.peek(digest));
+        entry.map(|entry| &entry.value)
     }
 
-    pub fn insert(&mut self, key: Digest, value: V) {
-        self.bytes += value.bytes();
-        let displaced = self.entries.push(key, (Instant::now(), value));
-        self.bytes -= displaced.map_or(0, |(_, (_, value))| value.bytes());
-        self.prune();
-    }
-
-    pub fn remove(&mut self, key: &Digest) -> Option<V> {
-        let (_, value) = self.entries.pop(key)?;
-        self.bytes -= value.bytes();
-        Some(value)
-    }
-
-    pub fn remove_where(&mut self, unwanted: impl Fn(&V) -> bool) {
-        let entries = self.entries.iter().filter(|(_, (_, value))| unwanted(value));
-        for key in entries.map(|(key, _)| *key).collect::<Vec<_>>() {
-            self.remove(&key);
+    pub fn insert(&mut self, holder: Holder, digest: Digest, value: V) {
+        self.remove(&digest);
+        self.drop_expired();
+        let (entry, held) = (Entry { since: Instant::now(), holder, value }, self.held.entry(holder).or_default());
+        if *held < self.share {
+            *held += entry.units();
+            self.within_share.push(digest, entry);
+        } else {
+            self.beyond_share.push(digest, entry);
+        }
+        while let Some((oldest, _)) = self.queue_to_shorten().and_then(Queue::oldest) {
+            self.remove(&oldest);
         }
     }
 
-    fn prune(&mut self) {
-        while let Some((&oldest, (since, _))) = self.entries.peek_lru()
-            && (since.elapsed() >= self.lifetime || self.bytes > self.most_bytes)
+    pub fn remove(&mut self, digest: &Digest) {
+        let Some(entry) = self.within_share.pop(digest) else {
+            return drop(self.beyond_share.pop(digest));
+        };
+        match self.held.get_mut(&entry.holder) {
+            Some(held) if *held > entry.units() => *held -= entry.units(),
+            _ => drop(self.held.remove(&entry.holder)),
+        }
+    }
+
+    pub fn remove_where(&mut self, unwanted: impl Fn(&V) -> bool) {
+        let entries = self.within_share.entries.iter().chain(&self.beyond_share.entries);
+        let digests: Vec<_> = entries.filter(|(_, entry)| unwanted(&entry.value)).map(|(digest, _)| *digest).collect();
+        digests.iter().for_each(|digest| self.remove(digest));
+    }
+
+    fn bytes(&self) -> usize {
+        self.within_share.bytes + self.beyond_share.bytes
+    }
+
+    /// A large install may be honest, so entries beyond a share can always keep an eighth of the table.
+    fn queue_to_shorten(&self) -> Option<&Queue<V>> {
+        let (beyond, budget) = (&self.beyond_share, byte_budget(self.capacity));
+        let is_full = self.within_share.entries.len() + beyond.entries.len() > self.capacity || self.bytes() > budget;
+        let is_greedy = beyond.entries.len() > self.capacity.div_ceil(8) || beyond.bytes > budget / 8;
+        is_full.then_some(if is_greedy { beyond } else { &self.within_share })
+    }
+
+    fn drop_expired(&mut self) {
+        let now = Instant::now();
+        while let Some((digest, _)) = [self.within_share.oldest(), self.beyond_share.oldest()]
+            .into_iter()
+            .flatten()
+            .find(|(_, since)| now - *since >= self.lifetime)
         {
-            self.remove(&oldest);
+            self.remove(&digest);
         }
     }
 }
@@ -96,9 +168,21 @@ mod tests {
         for (capacity, bytes) in [(2, 1), (100, 400 << 10)] {
             let mut table = Table::new(capacity, Duration::from_secs(3600));
             let keys = ["1", "2", "3"].map(|name| crate::seal::digest(&[name]));
-            keys.iter().for_each(|key| table.insert(*key, bytes));
+            keys.iter().for_each(|key| table.insert(Holder::of(key), *key, bytes));
             assert_eq!(keys.map(|key| table.get(&key).is_some()), [false, true, true]);
-            assert_eq!(table.bytes, 2 * bytes);
+            assert_eq!(table.bytes(), 2 * bytes);
+        }
+    }
+
+    #[test]
+    fn a_greedy_holder_pushes_out_only_its_own_entries() {
+        for bytes in [1, 100 << 10] {
+            let mut table = Table::new(100, Duration::from_secs(3600));
+            let digest = |serial: u32| crate::seal::digest(&[&serial.to_string()]);
+            (0..50).for_each(|serial| table.insert(Holder::of(serial), digest(serial), 1));
+            (50..1000).for_each(|serial| table.insert(Holder::of("greedy"), digest(serial), bytes));
+            assert!((0..50).chain([999]).all(|serial| table.get(&digest(serial)).is_some()));
+            assert!(table.get(&digest(500)).is_none());
         }
     }
 }

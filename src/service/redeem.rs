@@ -19,7 +19,7 @@ impl Proxy {
         let _slot = self.slots(app).take(CallKind::Redeem, holder)?;
 
         let digest = seal::digest(&[&app.client_id, verified.code().expose()]);
-        if !self.memory.spend_code(digest).await {
+        if !self.memory.spend_code(holder, digest).await {
             return Err(Cause::CodeSpent.because("This code has already been redeemed."));
         }
         let reply =

@@ -61,3 +61,18 @@ async fn a_registered_public_client_has_one_rate_and_each_grant_a_reserve() {
     }
     proxy.orders(&modest).await.refused(LIMITED).says("This client's grants");
 }
+
+#[tokio::test]
+async fn one_install_cannot_push_out_anothers_marks_or_answers() {
+    let (provider, proxy) = start("limits.table_entries = 20", "").await;
+    let superseded = proxy.connected(&provider).await;
+    let unanswered = proxy.refreshed(&superseded).await;
+    let lost = proxy.refresh(&unanswered).await.ok();
+    let install = proxy.enroll().await;
+    for _ in 0..25 {
+        let tokens = proxy.post("/token", &install, proxy.approved(&provider, &install).await).await.ok();
+        proxy.refreshed(&proxy.refreshed(&Connection { install: install.clone(), tokens }).await).await;
+    }
+    proxy.refresh(&superseded).await.refused("409 token_superseded retry");
+    assert_eq!(proxy.refresh(&unanswered).await.ok()["access_token"], lost["access_token"]);
+}
