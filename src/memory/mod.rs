@@ -9,6 +9,7 @@ mod refreshes;
 mod shared;
 mod slots;
 mod table;
+mod turns;
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -22,6 +23,7 @@ use shared::SharedMemory;
 pub use shared::Sharing;
 pub use slots::{CallKind, Slots};
 use tokio_util::task::TaskTracker;
+pub use turns::{Ticket, Turns};
 
 use crate::config::Config;
 

@@ -76,3 +76,25 @@ async fn one_install_cannot_push_out_anothers_marks_or_answers() {
     proxy.refresh(&superseded).await.refused("409 token_superseded retry");
     assert_eq!(proxy.refresh(&unanswered).await.ok()["access_token"], lost["access_token"]);
 }
+
+/// Other systems have only one loopback address.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn one_address_cannot_hold_every_connection() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    for (trusted, most) in [("[]", 14), ("[\"127.0.0.2\"]", 16)] {
+        let (_, proxy) = start(&format!("limits.connections = 16\ntrusted_proxies = {trusted}"), "").await;
+        let mut held = Vec::new();
+        for _ in 0..17 {
+            let socket = tokio::net::TcpSocket::new_v4().unwrap();
+            socket.bind("127.0.0.2:0".parse().unwrap()).unwrap();
+            let (mut stream, mut status) = (socket.connect(proxy.address.parse().unwrap()).await.unwrap(), [0; 12]);
+            stream.write_all(b"GET /health HTTP/1.1\r\nhost: x\r\n\r\n").await.unwrap();
+            stream.read_exact(&mut status).await.unwrap();
+            held.extend(status.ends_with(b"200").then_some(stream));
+        }
+        assert_eq!(held.len(), most);
+        assert_eq!(get(&format!("{}/health", proxy.url)).await.status == 200, most < 16);
+    }
+}

@@ -76,6 +76,12 @@ settings! {
     }
 }
 
+impl Config {
+    pub fn trusts(&self, peer: IpAddr) -> bool {
+        self.trusted_proxies.iter().any(|range| range.contains(&peer.to_canonical()))
+    }
+}
+
 fn own_address() -> Kind<'static, PublicUrl> {
     const WHAT: &str = "the proxy's address as browsers see it, such as https://connect.example.com";
     text().then(|text, root, key| {

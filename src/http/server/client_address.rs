@@ -13,20 +13,18 @@ pub struct ClientAddress {
 }
 
 pub fn client_address(config: &Config, peer: IpAddr, headers: &HeaderMap) -> ClientAddress {
-    let is_trusted =
-        |address: IpAddr| config.trusted_proxies.iter().any(|range| range.contains(&address.to_canonical()));
     let lines = headers.get_all(&config.client_address_header).iter();
     // Each proxy appends to the list, so only its end can be believed.
     let mut hops = lines.rev().flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));
     let mut address = peer;
-    while is_trusted(address) {
+    while config.trusts(address) {
         match hops.next().and_then(parse) {
             Some(earlier) => address = earlier,
             None => break,
         }
     }
     let forwards = || headers.contains_key(&config.client_address_header) || headers.contains_key("forwarded");
-    ClientAddress { address, ignored_forwarding: !is_trusted(peer) && forwards() }
+    ClientAddress { address, ignored_forwarding: !config.trusts(peer) && forwards() }
 }
 
 fn parse(hop: &[u8]) -> Option<IpAddr> {

@@ -5,6 +5,7 @@ mod client_address;
 mod connection;
 mod cors;
 mod gateway;
+mod places;
 
 use std::io;
 use std::net::SocketAddr;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 
 use gateway::Gateway;
 use hyper::{Request, StatusCode};
+use places::Places;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
@@ -48,7 +50,8 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
     if let Some(listener) = listeners.metrics {
         tokio::spawn(serve_metrics(gateway, listener));
     }
-    let (places, refusals) = (Arc::new(Semaphore::new(limits.connections)), Arc::new(Semaphore::new(REFUSALS_AT_ONCE)));
+    let places: &'static Places = Box::leak(Box::new(Places::new(proxy.config)));
+    let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
     let (open_connections, stopping) = (TaskTracker::new(), CancellationToken::new());
     let (mut stop, mut last_call_for_room) = (pin!(stop), None::<Instant>);
     loop {
@@ -63,17 +66,17 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
                 .await;
             drop(place);
         };
-        if let Ok(place) = places.clone().try_acquire_owned() {
+        if let Some(place) = places.take(peer.ip()) {
             open_connections.spawn(serve(stream, place));
         } else if let Ok(turn) = refusals.clone().try_acquire_owned() {
             if last_call_for_room.is_none_or(|then| then.elapsed() >= WAIT_FOR_A_PLACE) {
                 last_call_for_room = Some(Instant::now());
                 gateway.crowded.notify_waiters();
             }
-            let place = timeout(WAIT_FOR_A_PLACE, places.clone().acquire_owned());
+            let place = timeout(WAIT_FOR_A_PLACE, places.wait(peer.ip()));
             open_connections.spawn(async move {
                 match place.await {
-                    Ok(Ok(place)) => {
+                    Ok(Some(place)) => {
                         drop(turn);
                         serve(stream, place).await
                     }
