@@ -103,6 +103,10 @@ impl Lab {
              keys = [\"benchmark-key-0123456789abcdefghijklmnopqrstuvwxyz\"]\n\
              limits = { install_per_minute = 100000000, address_per_minute = 100000000, calls_per_app = 2000 }\n"
             .to_owned();
+        // Each refresh is to reach the provider. The last release has no pacing.
+        if !setup.last_release {
+            settings = settings.replace("limits = {", "limits = { refresh_interval = 0,");
+        }
         if let Some(roots) = self.roots_file(link) {
             writeln!(settings, "extra_roots_file = {roots:?}").unwrap();
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Challenge, Flow, Nonce};
+use super::{Challenge, Flow, Nonce, Pace};
 use crate::rules::{Account, CallbackUrl, Identity, Place};
 use crate::seal::{Claims, Digest, ProviderCode, ProviderToken, Purpose};
 
@@ -123,7 +123,7 @@ pub struct SealedRefresh {
     /// Names the token that this one replaced, which is superseded once this one is used.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub predecessor: Option<Digest>,
-    /// The access token that came with it, where `/revoke` needs one.
+    /// The access token that came with it, where `/revoke` needs one or `pace` may repeat it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub access_token: Option<ProviderToken>,
     /// A fingerprint of the host that issued `token`. No other can say that it is dead.
@@ -132,6 +132,8 @@ pub struct SealedRefresh {
     /// Lets `/revoke`, given only that access token, find a refresh whose reply was lost.
     #[serde(default)]
     pub access_fingerprint: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pace: Option<Pace>,
     #[serde(rename = "callback", default, skip_serializing_if = "GrantContext::is_empty")]
     pub context: GrantContext,
 }

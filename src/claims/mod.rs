@@ -3,9 +3,11 @@
 pub mod cookie;
 mod flow;
 mod kinds;
+mod pace;
 mod pkce;
 
 pub use cookie::FlowCookieName;
 pub use flow::{Flow, FlowKind, StandardRequest};
 pub use kinds::*;
+pub use pace::{LastReply, Pace};
 pub use pkce::{Challenge, Nonce};

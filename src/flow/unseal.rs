@@ -1,7 +1,7 @@
 //! Opening a sealed token, for the three steps that take one.
 
 use super::{Findings, Install, Snapshot};
-use crate::claims::{GrantContext, SealedRefresh};
+use crate::claims::{GrantContext, Pace, SealedRefresh};
 use crate::config::App;
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, ProviderToken};
@@ -16,11 +16,22 @@ pub struct UnsealedToken {
     pub access_token: Option<ProviderToken>,
     pub token_host: Option<String>,
     pub predecessor: Option<seal::Digest>,
+    pub access_expires_at: Option<u64>,
+    pub pace: Option<Pace>,
 }
 
 impl UnsealedToken {
     pub fn bare(token: ProviderToken, context: GrantContext) -> Self {
-        Self { token, context, access_fingerprint: None, access_token: None, token_host: None, predecessor: None }
+        Self {
+            token,
+            context,
+            access_fingerprint: None,
+            access_token: None,
+            token_host: None,
+            predecessor: None,
+            access_expires_at: None,
+            pace: None,
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use super::Holder;
 use super::table::{Table, Weigh};
 use crate::config::Config;
-use crate::flow::{Answer, Change, Known, Outcome, Partner, Successor};
+use crate::flow::{Allowance, Answer, Change, Known, Outcome, Partner, Successor};
 use crate::rules::Identity;
 use crate::seal::Digest;
 
@@ -21,6 +21,8 @@ pub struct LocalMemory {
     pub running: HashMap<Digest, watch::Sender<Option<Outcome>>>,
     pub spent_codes: Table<()>,
     pub by_access_token: Table<Partner>,
+    /// Of the tokens that do not rotate.
+    pub allowances: Table<Allowance>,
     answers: Table<(Identity, Answer)>,
     superseded: Table<Successor>,
     dead: Table<()>,
@@ -29,6 +31,12 @@ pub struct LocalMemory {
 impl Weigh for (Identity, Answer) {
     fn bytes(&self) -> usize {
         self.0.hosts.iter().map(String::len).sum::<usize>() + self.1.bytes()
+    }
+}
+
+impl Weigh for Allowance {
+    fn bytes(&self) -> usize {
+        self.bytes()
     }
 }
 
@@ -51,6 +59,7 @@ impl LocalMemory {
             running: HashMap::new(),
             spent_codes: Table::new(entries, Duration::from_secs(lifetimes.of_a_code())),
             by_access_token: Table::new(2 * entries, grace),
+            allowances: Table::new(entries, Duration::from_secs(Allowance::lifetime(limits.refresh_interval))),
             answers: Table::new(entries, grace),
             superseded: Table::new(entries, grace),
             dead: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),

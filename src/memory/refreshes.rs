@@ -9,8 +9,10 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use super::shared::LEASE_TIME;
-use super::{Memory, unix_now};
-use crate::flow::{Change, Ending, GivenTo, Known, Lease, Outcome, Partner, Refresh, Successor, Turn, UnsealedToken};
+use super::{Holder, Memory, unix_now};
+use crate::flow::{
+    Allowance, Change, Ending, GivenTo, Known, Lease, Outcome, Partner, Refresh, Successor, Turn, UnsealedToken,
+};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
@@ -146,6 +148,14 @@ impl Memory {
     pub async fn bury(&self, owner: &Identity, Ending { dead, newest, .. }: &Ending) {
         let changes = dead.iter().copied().map(Change::Dead).chain(newest.map(Change::AnswerTaken));
         self.record(owner, changes.collect(), None).await;
+    }
+
+    pub fn allowance_of(&self, digest: Digest) -> Option<Allowance> {
+        self.local.lock().allowances.get(&digest).cloned()
+    }
+
+    pub fn keep_allowance(&self, owner: &Identity, digest: Digest, allowance: Allowance) {
+        self.local.lock().allowances.insert(Holder::install(owner), digest, allowance);
     }
 
     pub fn forget_answers_of(&self, concerns: impl Fn(&Identity) -> bool) {

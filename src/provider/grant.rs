@@ -35,17 +35,13 @@ pub fn take_grant(document: &mut Value, app: &App, now: u64) -> Option<Grant> {
     }
     let token_type = take_text("token_type").filter(|kind| !kind.eq_ignore_ascii_case("bearer"));
     Some(Grant {
-        access_token: ProviderToken::new(access_token),
         refresh_token: refresh_token.map(ProviderToken::new),
         token_type: token_type.unwrap_or_else(|| "Bearer".to_owned()),
-        expires_in,
         scope,
         webhook_secret: take_text("webhook_secret"),
-        region: None,
-        token_host: None,
-        predecessor: None,
         api_url: named_url.filter(|url| sealed_length(url) <= MAX_URL_LENGTH),
         extra: outermost_object(document.take(), &pointer),
+        ..Grant::bare(ProviderToken::new(access_token), expires_in)
     })
 }
 

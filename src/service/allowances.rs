@@ -1,5 +1,6 @@
 //! How much one install, one client and one address may ask.
 
+use std::hash::Hash;
 use std::net::IpAddr;
 
 use super::Proxy;
@@ -33,6 +34,16 @@ impl Proxy {
             }
             _ => Ok(()),
         }
+    }
+
+    /// The ceiling on what pacing and marks cannot spare the provider, such as a call that keeps failing.
+    pub(super) fn count_provider_call(&self, caller: impl Hash, what: &str) -> Result<(), Refusal> {
+        let per_minute = match self.config.limits.install_per_minute {
+            0 => 0,
+            requests => (requests / 10).max(60),
+        };
+        let refusal = |wait| Cause::InstallRate.because(format!("This {what} too often.")).retry_after(wait);
+        self.install_rates.count(caller, per_minute).map_err(refusal)
     }
 
     pub fn count_address(&self, address: IpAddr, allowance: AddressAllowance) -> Result<(), Refusal> {

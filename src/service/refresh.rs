@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{self, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
+use crate::flow::{self, Allowance, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
 use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
 use crate::provider::{Call, Operation};
-use crate::rules::{Cause, Place, Refusal};
+use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::Digest;
 
 impl Proxy {
@@ -30,11 +30,7 @@ impl Proxy {
             }
         };
         let pending = self.memory.refresh(owner, &unsealed, |digest| {
-            let unsealed = unsealed.clone();
-            Box::pin(async move {
-                let _slot = self.slots(app).take(slot.0, slot.1)?;
-                self.ask_provider(app, digest, &unsealed).await
-            })
+            Box::pin(self.repeat_or_ask(app, owner.clone(), digest, unsealed.clone(), slot))
         });
         let grant = self.wait_for_detached(record, pending.outcome()).await?;
         flow::issue_tokens(&self.snapshot(), install, grant, &unsealed.context)
@@ -56,6 +52,31 @@ impl Proxy {
             }
         };
         record.waiting_on_provider(pin!(waiting)).await
+    }
+
+    async fn repeat_or_ask(
+        &'static self,
+        app: &App,
+        owner: Identity,
+        digest: Digest,
+        unsealed: UnsealedToken,
+        (kind, holder): (CallKind, Holder),
+    ) -> Outcome {
+        let interval = self.config.limits.refresh_interval;
+        let allowance = (interval > 0).then(|| Allowance::of(&unsealed, digest, self.memory.allowance_of(digest)));
+        if let Some(allowance) = &allowance {
+            match allowance.repeat(app, &unsealed, interval, unix_now()) {
+                Some(grant) => return Ok(grant),
+                None => self.count_provider_call(("refresh", allowance.grant_id()), "grant has been refreshed")?,
+            }
+        }
+        let _slot = self.slots(app).take(kind, holder)?;
+        let mut grant = self.ask_provider(app, digest, &unsealed).await?;
+        let left = allowance.map(|allowance| allowance.spend(&mut grant, interval, unix_now()));
+        if let Some(left) = left.filter(|_| grant.predecessor.is_none()) {
+            self.memory.keep_allowance(&owner, digest, left);
+        }
+        Ok(grant)
     }
 
     /// A host calls every token dead that it did not issue. So a token that names no region is tried in each.

@@ -6,7 +6,11 @@ use crate::*;
 async fn a_fleet_loses_no_connection_that_can_be_rescued() {
     let (provider, redis) = (Provider::start().await, Redis::start(&[]).await);
     let with_keys = |keys: &[&str]| {
-        settings(&provider, &format!("{FAULT_LIMITS}\nredis_url = \"{}\"\nkeys = {keys:?}", redis.url), FAULT_APP)
+        settings(
+            &provider,
+            &format!("{FAULT_LIMITS}\n{UNPACED}\nredis_url = \"{}\"\nkeys = {keys:?}", redis.url),
+            FAULT_APP,
+        )
     };
     let (old, added, promoted) = (with_keys(&[KEY]), with_keys(&[KEY, OTHER_KEY]), with_keys(&[OTHER_KEY, KEY]));
     let world = World::new(provider.clone(), &old, &[Release::This; 3]).await;
@@ -25,4 +29,25 @@ async fn a_fleet_loses_no_connection_that_can_be_rescued() {
     println!("{tally:?}");
     assert_eq!((tally.refreshes, tally.replica_stopped_first, tally.lost_otherwise), (10_000, 0, 0), "{tally:?}");
     assert!(tally.retries > 1000 && tally.provider_kept_the_reply > 0, "the faults did not happen: {tally:?}");
+}
+
+/// The last release knows no pacing, so each token that it issues starts a new allowance.
+#[tokio::test]
+async fn a_mixed_fleet_with_pacing_loses_none_through_a_deploy_and_a_rollback() {
+    use Release::{Last, This};
+    let (provider, redis) = (Provider::start().await, Redis::start(&[]).await);
+    let settings = settings(&provider, &format!("{FAULT_LIMITS}\nredis_url = \"{}\"", redis.url), FAULT_APP);
+    let world = World::new(provider.clone(), &settings, &[This, This, Last]).await;
+    let deploys = async {
+        for (step, (index, release)) in (1..).zip([(2, This), (0, Last), (0, This), (1, Last), (2, Last), (1, This)]) {
+            world.reaches(step * 1400).await;
+            world.replace(index, &settings, release, false).await;
+        }
+    };
+    tokio::join!(world.run_sites(), deploys);
+
+    let tally = world.tally.into_inner();
+    println!("{tally:?}");
+    assert_eq!((tally.refreshes, tally.replica_stopped_first, tally.lost_otherwise), (10_000, 0, 0), "{tally:?}");
+    assert!(tally.retries > 1000 && tally.paced > 1000, "the faults or the pacing did not happen: {tally:?}");
 }

@@ -57,7 +57,7 @@ async fn an_answer_that_cannot_be_stored_is_sent_and_written_later() {
 #[tokio::test]
 async fn under_load_every_request_is_answered_and_sharing_resumes() {
     let (provider, mut redis) = (Provider::start().await, Redis::start(&[]).await);
-    let root = format!("{FAULT_LIMITS}\nredis_url = \"{}\"", redis.url);
+    let root = format!("{FAULT_LIMITS}\n{UNPACED}\nredis_url = \"{}\"", redis.url);
     let world = World::new(provider.clone(), &settings(&provider, &root, FAULT_APP), &[Release::This; 3]).await;
     world.refreshes_per_site.set(usize::MAX);
     let outages = async {

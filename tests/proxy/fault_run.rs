@@ -5,7 +5,7 @@ use crate::support::*;
 #[tokio::test]
 async fn loses_no_connection_that_can_be_rescued() {
     let provider = Provider::start().await;
-    let settings = settings(&provider, FAULT_LIMITS, FAULT_APP);
+    let settings = settings(&provider, &format!("{FAULT_LIMITS}\n{UNPACED}"), FAULT_APP);
     let world = World::new(provider, &settings, &[Release::This]).await;
     let restarts = async {
         for refreshes in [2000, 4000, 6000, 8000] {

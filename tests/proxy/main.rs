@@ -22,6 +22,7 @@ mod license;
 mod limits;
 mod observability;
 mod outbound;
+mod pacing;
 mod pages;
 mod presets;
 mod refresh;

@@ -83,7 +83,7 @@ async fn an_absolute_expiry_becomes_a_relative_one() {
 
 #[tokio::test]
 async fn no_wrapping_costs_a_rotated_token() {
-    let (provider, proxy) = start("", "").await;
+    let (provider, proxy) = start(UNPACED, "").await;
     let mut connection = proxy.connected(&provider).await;
     assert_eq!(provider.last().header("accept-encoding"), "identity");
     for (serial, wrapping) in (3..).zip(WRAPPINGS) {

@@ -96,9 +96,7 @@ impl Answer {
 
     /// What it holds on the heap.
     pub fn bytes(&self) -> usize {
-        let Grant { access_token, refresh_token, token_type, scope, webhook_secret, api_url, .. } = &self.grant;
-        let texts = scope.iter().chain(webhook_secret).chain(api_url).chain([token_type, &self.extra]).map(String::len);
-        texts.chain(refresh_token.iter().chain([access_token]).map(|token| token.expose().len())).sum()
+        self.grant.bytes() + self.extra.len()
     }
 }
 

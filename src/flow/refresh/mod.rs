@@ -1,9 +1,11 @@
 //! What a token given to `/refresh` entitles its caller to.
 
 mod known;
+mod pacing;
 mod turn;
 
 pub use known::{Answer, Change, GivenTo, Known, Partner, Successor};
+pub use pacing::Allowance;
 pub use turn::{Lease, Outcome, Refresh, Turn};
 
 use super::unseal::open_sealed_refresh;
@@ -47,6 +49,7 @@ pub fn open_refresh_token(
         token_host,
         access_token,
         predecessor,
+        pace,
         ..
     } = open_sealed_refresh(snapshot, findings, install, "refresh_token", token)?;
     if !reseal {
@@ -60,6 +63,8 @@ pub fn open_refresh_token(
                 access_token,
                 token_host,
                 predecessor,
+                access_expires_at,
+                pace,
             }))
             .ok_or_else(unsupported);
     }

@@ -92,6 +92,7 @@ impl Refresh {
     /// What to record of the provider's answer.
     pub fn changes_after(&self, outcome: &Outcome, lease: &Lease, caller_has_left: bool, now: u64) -> Vec<Change> {
         let grant = match outcome {
+            Ok(grant) if grant.is_a_repeat => return Vec::new(),
             Ok(grant) => grant,
             Err(refusal) if refusal.cause == Cause::GrantDead => return vec![Change::Dead(self.digest)],
             Err(_) => return Vec::new(),

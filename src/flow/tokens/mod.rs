@@ -8,7 +8,7 @@ pub use extra::reveals;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::claims::{GrantContext, SealedAccess, SealedRefresh};
+use crate::claims::{GrantContext, Pace, SealedAccess, SealedRefresh};
 use crate::config::{Custody, RevokeToken};
 use crate::flow::{Install, Snapshot};
 use crate::rules::Refusal;
@@ -35,6 +35,11 @@ pub struct Grant {
     pub predecessor: Option<Digest>,
     /// The value of the app's `api_url_field`.
     pub api_url: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pace: Option<Pace>,
+    /// Pacing gave it, and not the provider.
+    #[serde(skip)]
+    pub is_a_repeat: bool,
 }
 
 impl Grant {
@@ -51,7 +56,16 @@ impl Grant {
             token_host: None,
             api_url: None,
             predecessor: None,
+            pace: None,
+            is_a_repeat: false,
         }
+    }
+
+    /// The length of its tokens and texts, without `extra`.
+    pub fn bytes(&self) -> usize {
+        let Self { access_token, refresh_token, token_type, scope, webhook_secret, api_url, .. } = self;
+        let texts = scope.iter().chain(webhook_secret).chain(api_url).chain([token_type]).map(String::len);
+        texts.chain(refresh_token.iter().chain([access_token]).map(|token| token.expose().len())).sum()
     }
 }
 
@@ -92,6 +106,7 @@ pub fn issue_tokens(
         access_fingerprint: None,
         access_token: None,
         predecessor: None,
+        pace: None,
         token_host: token_host.clone(),
         context: context.clone(),
     };
@@ -104,6 +119,7 @@ pub fn issue_tokens(
         .is_some_and(|token| token.expose().len() + grant.access_token.expose().len() <= MAX_TOKEN_LENGTH);
     let revokes_access =
         matches!(app.revoke.as_ref().map(|revoke| revoke.revoke_token), Some(RevokeToken::Access | RevokeToken::Both));
+    let may_be_repeated = grant.pace.as_ref().is_some_and(|pace| pace.last_reply.is_some());
     // A raw access token does not tell `/revoke` its account.
     let needs_a_seal = in_custody || (context.account.is_some() && app.revoke.is_some());
     let renewable = provider_refresh.clone().or_else(|| needs_a_seal.then(|| grant.access_token.clone()));
@@ -114,8 +130,9 @@ pub fn issue_tokens(
                 reseal: provider_refresh.is_none(),
                 access_expires_at: grant.expires_in.map(|seconds| snapshot.now + seconds),
                 access_fingerprint: Some(seal::fingerprint(grant.access_token.expose())),
-                access_token: (revokes_access && pair_fits).then(|| grant.access_token.clone()),
+                access_token: ((revokes_access || may_be_repeated) && pair_fits).then(|| grant.access_token.clone()),
                 predecessor: grant.predecessor,
+                pace: grant.pace,
                 ..refreshable(token)
             },
         )

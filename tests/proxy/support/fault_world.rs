@@ -16,12 +16,16 @@ const MOST_ATTEMPTS: usize = 2000;
 
 pub const FAULT_LIMITS: &str =
     "limits.provider_timeout = 1\nlimits.install_per_minute = 0\nlimits.address_per_minute = 0";
+/// So that every refresh reaches the provider.
+pub const UNPACED: &str = "limits.refresh_interval = 0";
 pub const FAULT_APP: &str = "accept_raw_refresh_tokens = true\nretry_errors = [\"invalid_grant: being processed\"]";
 
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
     pub refreshes: usize,
     pub retries: usize,
+    /// Those that gave the access token which the site already had.
+    pub paced: usize,
     /// The provider rotated the token and never sent its reply.
     pub provider_kept_the_reply: usize,
     /// The replica that rotated it was stopped, and the site had missed its answer.
@@ -135,6 +139,9 @@ impl World {
         let mut connection = Connection { install, tokens: self.new_tokens(&mut random) };
         for _ in (0..).take_while(|done| *done < self.refreshes_per_site.get()) {
             let refreshed = self.refresh(&connection, &mut random).await;
+            let is_paced =
+                refreshed.as_ref().is_some_and(|tokens| tokens["access_token"] == connection.tokens["access_token"]);
+            self.tally.borrow_mut().paced += usize::from(is_paced);
             connection.tokens = refreshed.unwrap_or_else(|| self.new_tokens(&mut random));
             self.tally.borrow_mut().refreshes += 1;
         }

@@ -9,7 +9,7 @@ mod wrappings;
 
 use std::time::Duration;
 
-pub use fault_world::{FAULT_APP, FAULT_LIMITS, World};
+pub use fault_world::{FAULT_APP, FAULT_LIMITS, UNPACED, World};
 pub use http::{Reply, client, get, param, raw_request, send, with_query};
 pub use process::{Proxy, Release, Run};
 pub use provider::{Act, Provider, Recorded};

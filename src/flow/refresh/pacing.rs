@@ -1,0 +1,102 @@
+//! A client may refresh before every call. Beyond its allowance, it gets the access token that it already has.
+
+use serde_json::{Map, Value};
+
+use crate::claims::{LastReply, Pace};
+use crate::config::App;
+use crate::flow::{Grant, MAX_TOKEN_LENGTH, UnsealedToken};
+use crate::rules::Place;
+use crate::seal::{self, Digest};
+
+const BURST: u64 = 10;
+/// The refresh token carries these fields, and must stay short enough to store.
+const MOST_EXTRA_BYTES: usize = 1024;
+
+#[derive(Clone)]
+pub struct Allowance {
+    pace: Pace,
+    /// The tokens that go with `pace.last_reply`.
+    latest: Option<Box<Grant>>,
+}
+
+impl Allowance {
+    /// `remembered` is what this replica knows of a token that does not rotate, whose client may keep its first copy.
+    pub fn of(unsealed: &UnsealedToken, digest: Digest, remembered: Option<Self>) -> Self {
+        let full = || Pace { grant_id: seal::fingerprint(&digest.to_string()), full_at: 0, last_reply: None };
+        let pace = unsealed.pace.clone().unwrap_or_else(full);
+        let latest = unsealed.access_token.clone().filter(|_| pace.last_reply.is_some()).map(|access_token| {
+            let (refresh_token, token_host) = (Some(unsealed.token.clone()), unsealed.token_host.clone());
+            let region = unsealed.context.region.clone();
+            Box::new(Grant { refresh_token, token_host, region, ..Grant::bare(access_token, None) })
+        });
+        remembered.filter(|remembered| remembered.pace.full_at >= pace.full_at).unwrap_or(Self { pace, latest })
+    }
+
+    /// In seconds, after which an allowance is as good as new.
+    pub fn lifetime(interval: u64) -> u64 {
+        BURST * interval
+    }
+
+    pub fn grant_id(&self) -> &str {
+        &self.pace.grant_id
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.latest.as_ref().map_or(0, |grant| grant.bytes() + MOST_EXTRA_BYTES)
+    }
+
+    /// The answer that takes the place of a provider call. In any doubt there is none.
+    pub fn repeat(&self, app: &App, unsealed: &UnsealedToken, interval: u64, now: u64) -> Option<Grant> {
+        let (latest, reply) = self.latest.as_deref().zip(self.pace.last_reply.as_deref())?;
+        // Another replica's clock may be a little ahead.
+        let age = now.saturating_sub(reply.issued_at);
+        let is_young =
+            age < interval && reply.life.is_none_or(|life| 2 * age < life) && reply.issued_at < now + interval;
+        let place = Place { region: latest.region.as_deref(), ..unsealed.context.place() };
+        let is_sound = !app.token.has_moved(latest.token_host.as_deref(), place);
+        (is_spent(self.pace.full_at, interval, now) && is_young && is_sound).then(|| Grant {
+            expires_in: reply.life.map(|life| life - age),
+            token_type: reply.token_type.clone(),
+            scope: reply.scope.clone(),
+            extra: reply.extra.clone(),
+            predecessor: unsealed.predecessor,
+            pace: Some(self.pace.clone()),
+            is_a_repeat: true,
+            ..latest.clone()
+        })
+    }
+
+    /// Charges the call that gave this grant, which then carries what is left.
+    pub fn spend(self, grant: &mut Grant, interval: u64, now: u64) -> Self {
+        let full_at = (self.pace.full_at.max(now) + interval).min(now + Self::lifetime(interval));
+        let may_be_repeated = is_spent(full_at, interval, now) && grant.bytes() + MOST_EXTRA_BYTES <= MAX_TOKEN_LENGTH;
+        let last_reply = may_be_repeated.then(|| LastReply {
+            issued_at: now,
+            life: grant.expires_in,
+            token_type: grant.token_type.clone(),
+            scope: grant.scope.clone(),
+            extra: plain_fields(&grant.extra),
+        });
+        let pace = Pace { full_at, last_reply: last_reply.map(Box::new), ..self.pace };
+        let latest = may_be_repeated.then(|| Box::new(Grant { extra: Map::new(), ..grant.clone() }));
+        grant.pace = Some(pace.clone());
+        Self { pace, latest }
+    }
+}
+
+fn is_spent(full_at: u64, interval: u64, now: u64) -> bool {
+    full_at > now + (BURST - 1) * interval
+}
+
+/// A site may need a field such as `instance_url` with each reply. A further token may be spent by then.
+fn plain_fields(extra: &Map<String, Value>) -> Map<String, Value> {
+    let is_plain = |name: &str, value: &Value| {
+        !(value.is_object()
+            || value.is_array()
+            || ["token", "expir"].iter().any(|word| name.to_lowercase().contains(word)))
+    };
+    let mut room = MOST_EXTRA_BYTES;
+    let mut fits = |bytes: usize| room.checked_sub(bytes).map(|left| room = left).is_some();
+    let kept = extra.iter().filter(|(name, value)| is_plain(name, value) && fits(name.len() + value.to_string().len()));
+    kept.map(|(name, value)| (name.clone(), value.clone())).collect()
+}
