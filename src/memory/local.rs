@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use super::Holder;
 use super::table::{Table, Weigh};
 use crate::config::Config;
-use crate::flow::{Allowance, Answer, Change, Known, Outcome, Partner, Successor};
+use crate::flow::{Allowance, Answer, Change, Known, Outcome, Partner, Revocation, Successor};
 use crate::rules::Identity;
 use crate::seal::Digest;
 
@@ -23,6 +23,7 @@ pub struct LocalMemory {
     pub by_access_token: Table<Partner>,
     /// Of the tokens that do not rotate.
     pub allowances: Table<Allowance>,
+    pub revoked: Table<Revocation>,
     answers: Table<(Identity, Answer)>,
     superseded: Table<Successor>,
     dead: Table<()>,
@@ -39,6 +40,8 @@ impl Weigh for Allowance {
         self.bytes()
     }
 }
+
+impl Weigh for Revocation {}
 
 impl Weigh for Partner {
     fn bytes(&self) -> usize {
@@ -60,6 +63,7 @@ impl LocalMemory {
             spent_codes: Table::new(entries, Duration::from_secs(lifetimes.of_a_code())),
             by_access_token: Table::new(2 * entries, grace),
             allowances: Table::new(entries, Duration::from_secs(Allowance::lifetime(limits.refresh_interval))),
+            revoked: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),
             answers: Table::new(entries, grace),
             superseded: Table::new(entries, grace),
             dead: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),
@@ -92,6 +96,7 @@ impl LocalMemory {
                 self.answers.remove(&digest);
                 self.dead.insert(holder, digest, ());
             }
+            Change::Revoked(digest, revocation) => self.revoked.insert(holder, digest, revocation),
             Change::AccessCameWith(digest, partner) => self.by_access_token.insert(holder, digest, partner),
         }
     }

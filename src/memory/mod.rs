@@ -21,7 +21,7 @@ pub use rates::{AddressAllowance, InstallAllowance, Rates};
 pub use refreshes::CALL_LIMIT;
 use shared::SharedMemory;
 pub use shared::Sharing;
-pub use slots::{CallKind, Slots};
+pub use slots::{CallKind, Slot, Slots};
 use tokio_util::task::TaskTracker;
 pub use turns::{Ticket, Turns};
 

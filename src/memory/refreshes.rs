@@ -11,7 +11,8 @@ use tokio::time::{Instant, sleep};
 use super::shared::LEASE_TIME;
 use super::{Holder, Memory, unix_now};
 use crate::flow::{
-    Allowance, Change, Ending, GivenTo, Known, Lease, Outcome, Partner, Refresh, Successor, Turn, UnsealedToken,
+    Allowance, Change, Ending, GivenTo, Known, Lease, Outcome, Partner, Refresh, Revocation, Successor, Turn,
+    UnsealedToken,
 };
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
@@ -144,9 +145,18 @@ impl Memory {
         }
     }
 
+    pub async fn revocation_of(&self, mark: Digest) -> Option<Revocation> {
+        let here = self.local.lock().revoked.get(&mark).copied();
+        match &self.shared {
+            Some(shared) if here.is_none() => shared.revocation_of(mark).await,
+            _ => here,
+        }
+    }
+
     /// After a revoke. No answer is given for a dead token, even one that is stored later.
-    pub async fn bury(&self, owner: &Identity, Ending { dead, newest, .. }: &Ending) {
+    pub async fn bury(&self, owner: &Identity, Ending { revocation, dead, newest, marks }: &Ending) {
         let changes = dead.iter().copied().map(Change::Dead).chain(newest.map(Change::AnswerTaken));
+        let changes = changes.chain(marks.iter().map(|mark| Change::Revoked(*mark, *revocation)));
         self.record(owner, changes.collect(), None).await;
     }
 

@@ -14,7 +14,7 @@ pub use standard::{Issuer, TokenGrant};
 
 use crate::config::{App, Config, ConfigError};
 use crate::flow::Snapshot;
-use crate::memory::{LiveBlocklist, Memory, Rates, Slots, unix_now};
+use crate::memory::{LiveBlocklist, Memory, Rates, Slots, Turns, unix_now};
 use crate::provider::Outbound;
 use crate::rules::Blocklist;
 
@@ -26,6 +26,7 @@ pub struct Proxy {
     install_rates: Rates,
     address_rates: Rates,
     slots: BTreeMap<&'static str, Slots>,
+    revoke_turns: Turns,
 }
 
 impl Proxy {
@@ -40,6 +41,7 @@ impl Proxy {
             blocked: LiveBlocklist::new(config)?,
             install_rates: Rates::new(limits.table_entries),
             address_rates: Rates::new(limits.table_entries),
+            revoke_turns: Turns::new(1),
             slots: config.apps.keys().map(|slug| (slug.as_str(), Slots::new(limits.calls_per_app))).collect(),
         })))
     }

@@ -1,12 +1,14 @@
 //! Carries out the steps of a `Disconnect`.
 
+use std::net::IpAddr;
+
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{self, Disconnect, Install, Outcome, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken};
-use crate::memory::{CallKind, Holder, unix_now};
+use crate::memory::{AddressAllowance, CallKind, Holder, Slot, unix_now};
 use crate::provider::Call;
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::ProviderToken;
@@ -20,26 +22,34 @@ impl Proxy {
     ) -> Result<Revocation, Refusal> {
         let newest = flow::open_revocable(&self.snapshot(), &record.findings, install, token)?;
         let app = &self.config.apps[&install.app().slug];
-        let disconnect = Disconnect::new(app, install.identity().clone(), newest);
-        let slot = self.slots(app).take(CallKind::Revoke, Holder::install(install.identity()))?;
-        // Stopping between its refresh and its revoke would leave a live token that nobody knows.
-        let task = self.memory.detached_calls.spawn(async move {
-            let _slot = slot;
-            self.carry_out(app, disconnect).await
-        });
-        let failed = |_| Cause::Internal.because("The revoke failed inside the proxy.");
-        self.wait_for_detached(record, async { task.await.map_err(failed)? }).await
+        let (owner, address) = (install.identity(), record.address);
+        let revoking = async {
+            let turn = self.revoke_turns.join(Holder::install(owner)).wait().await;
+            let disconnect = Disconnect::new(app, owner.clone(), newest, unix_now());
+            // Stopping between its refresh and its revoke would leave a live token that nobody knows.
+            let task = self.memory.detached_calls.spawn(async move {
+                let _turn = turn;
+                self.carry_out(app, address, disconnect).await
+            });
+            task.await.map_err(|_| Cause::Internal.because("The revoke failed inside the proxy."))?
+        };
+        self.wait_for_detached(record, revoking).await
     }
 
     async fn carry_out(
         &'static self,
         app: &'static App,
+        address: IpAddr,
         mut disconnect: Disconnect<'_>,
     ) -> Result<Revocation, Refusal> {
         let (memory, owner) = (&self.memory, &disconnect.owner().clone());
-        let mut step = disconnect.begin()?;
+        let (mut step, mut slot) = (disconnect.begin(), None);
         loop {
+            if slot.is_none() && matches!(step, RevokeStep::Refresh(_) | RevokeStep::Revoke(..)) {
+                slot = Some(self.admit_to_provider(app, address, &disconnect)?);
+            }
             step = match step {
+                RevokeStep::FindMark(mark) => disconnect.found_mark(memory.revocation_of(mark).await),
                 RevokeStep::FindPartner(token) => disconnect.found_partner(memory.partner_of(owner, &token).await?),
                 RevokeStep::FindSuccessor(token) => {
                     disconnect.found_successor(memory.successor_of(owner, &token).await?)
@@ -59,7 +69,20 @@ impl Proxy {
         }
     }
 
-    /// It uses the revoke's own slot.
+    fn admit_to_provider(&'static self, app: &App, address: IpAddr, disconnect: &Disconnect) -> Result<Slot, Refusal> {
+        let owner = disconnect.owner();
+        // A public client's raw token was counted as it came in.
+        if disconnect.is_raw() && owner.public_client.is_none() {
+            self.count_address(address, AddressAllowance::RawTokens)?;
+        }
+        self.count_provider_call(("revoke", Holder::install(owner)), "install has revoked")?;
+        match disconnect.is_raw() {
+            true => self.slots(app).take(CallKind::RawToken, Holder::address(address)),
+            false => self.slots(app).take(CallKind::Revoke, Holder::install(owner)),
+        }
+    }
+
+    /// It uses the revoke's own slot, and is not paced.
     async fn refresh_for_revoke(
         &'static self,
         app: &'static App,

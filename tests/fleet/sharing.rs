@@ -153,3 +153,13 @@ async fn connects_with_tls_and_a_password_that_it_never_shows() {
         assert!(report.contains("over TLS") && !(report + &proxy.log()).contains("MARKED"));
     }
 }
+
+#[tokio::test]
+async fn a_revoke_that_one_replica_has_completed_costs_another_no_call() {
+    let (provider, _redis, [first, second]) = fleet("").await;
+    let connection = first.connected(&provider).await;
+    for replica in [&first, &second] {
+        assert_eq!(replica.revoke(&connection, "refresh_token").await.status, 204);
+    }
+    assert_eq!(provider.calls(), 2);
+}

@@ -29,6 +29,7 @@ mod refresh;
 mod replies;
 mod requests;
 mod revoke;
+mod revoke_cost;
 mod secrecy;
 mod sessions;
 mod settings;

@@ -46,13 +46,13 @@ async fn the_successor_that_the_site_never_received_is_revoked() {
 #[tokio::test]
 async fn a_token_that_is_already_gone_counts_as_revoked() {
     let (provider, proxy) = start("", "").await;
-    let connection = proxy.connected(&provider).await;
     for act in [
         Act::answer(200, ""),
         Act::answer(204, ""),
         Act::answer(400, json!({ "error": "invalid_token" })),
         Act::answer(400, json!({ "error": "invalid_grant" })),
     ] {
+        let connection = proxy.connected(&provider).await;
         provider.next(act);
         assert_eq!(proxy.revoke(&connection, "refresh_token").await.status, 204);
     }

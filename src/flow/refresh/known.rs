@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::flow::Grant;
+use crate::flow::{Grant, Revocation};
 use crate::seal::{Digest, ProviderToken};
 
 #[derive(Default)]
@@ -30,13 +30,21 @@ pub struct Successor {
     pub refresh_token: ProviderToken,
     pub access_token: Option<ProviderToken>,
     pub expires_in: Option<u64>,
+    /// Lets a revoke pass over an access token that has ended by itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access_expires_at: Option<u64>,
 }
 
 impl Successor {
     /// Nothing where the grant has no refresh token.
     pub fn of(grant: Grant) -> Option<Self> {
         let Grant { refresh_token, access_token, expires_in, .. } = grant;
-        Some(Self { refresh_token: refresh_token?, access_token: Some(access_token), expires_in })
+        Some(Self {
+            refresh_token: refresh_token?,
+            access_token: Some(access_token),
+            expires_in,
+            access_expires_at: None,
+        })
     }
 }
 
@@ -108,6 +116,8 @@ pub enum Change {
     /// Only the first one counts, so that the mark lasts one grace.
     Superseded(Digest, Successor),
     Dead(Digest),
+    /// The digest is that of a pair of tokens. `Dead` says less: a failed refresh sets it, and its access token may live.
+    Revoked(Digest, Revocation),
     /// The digest is an access token's.
     AccessCameWith(Digest, Partner),
 }

@@ -82,8 +82,12 @@ impl Refresh {
     /// What to record before anything else: the site has this token, so it is done with the one before.
     pub fn changes_before(&self) -> Vec<Change> {
         let UnsealedToken { token, predecessor, access_token, access_fingerprint, .. } = &self.unsealed;
-        let successor =
-            || Successor { refresh_token: token.clone(), access_token: access_token.clone(), expires_in: None };
+        let successor = || Successor {
+            refresh_token: token.clone(),
+            access_token: access_token.clone(),
+            expires_in: None,
+            access_expires_at: self.unsealed.access_expires_at,
+        };
         let superseded = predecessor.map(|predecessor| Change::Superseded(predecessor, successor()));
         let paired = access_fingerprint.as_deref().map(|access| self.pair(access, token, *predecessor));
         superseded.into_iter().chain(paired).collect()
@@ -145,8 +149,12 @@ mod tests {
 
     #[test]
     fn marks_outrank_answers_and_answers_outrank_the_lease() {
-        let successor =
-            || Successor { refresh_token: ProviderToken::new("next"), access_token: None, expires_in: None };
+        let successor = || Successor {
+            refresh_token: ProviderToken::new("next"),
+            access_token: None,
+            expires_in: None,
+            access_expires_at: None,
+        };
         for (lease, waited, unanswered) in [
             (Lease::Ours("a".into()), PATIENCE, "call"),
             (Lease::NotShared, Duration::ZERO, "call"),

@@ -1,20 +1,27 @@
 //! Disconnecting for real: the site's own tokens end, and so does any successor that it never received.
 //!
-//! The caller carries out each step, and gives its answer to the method that the step names. The order is: find the
-//! newest tokens, refresh if the provider needs that, revoke them, look for newer ones, and revoke the earlier ones.
+//! The caller carries out each step, and gives its answer to the method that the step names. The order is: stop if
+//! this was done before, find the newest tokens, refresh if the provider needs that, revoke them, look for newer ones, and revoke the earlier ones.
 //! Whenever newer tokens turn up, it goes back to the refresh.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
 
 use super::{Revocable, RevokeAnswer, TokenKind};
 use crate::config::{App, RevokeToken};
 use crate::flow::{Outcome, Partner, Successor, UnsealedToken};
 use crate::rules::{Cause, Identity, Place, Refusal};
-use crate::seal::{Digest, ProviderToken};
+use crate::seal::{self, Digest, ProviderToken};
 
 /// How often a revoke may be overtaken by a refresh, and how often it may refresh each time.
 const MOST_ROUNDS: usize = 3;
-const MOST_SUCCESSORS: usize = 256;
+/// Twice the chain that an install can make within the grace, at the default rate and with no pacing.
+const MOST_SUCCESSORS: usize = 20_000;
+/// Each costs a provider call.
+const MOST_EARLIER_TOKENS: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Revocation {
     Done,
     /// A token may live on at the provider, and asking again would not change that.
@@ -22,6 +29,8 @@ pub enum Revocation {
 }
 
 pub enum RevokeStep {
+    /// Ask the memory how a revoke of these tokens has ended, for `found_mark`.
+    FindMark(Digest),
     /// Ask the memory which refresh token came with this access token, for `found_partner`.
     FindPartner(ProviderToken),
     /// Ask the memory what a refresh of this token gave, for `found_successor`.
@@ -39,6 +48,14 @@ pub struct Ending {
     pub dead: Vec<Digest>,
     /// The refresh token whose remembered answer is to go.
     pub newest: Option<Digest>,
+    /// The pairs of tokens whose revoke need not be made again.
+    pub marks: Vec<Digest>,
+}
+
+impl Ending {
+    fn with_no_trace(revocation: Revocation) -> RevokeStep {
+        RevokeStep::End(Self { revocation, dead: Vec::new(), newest: None, marks: Vec::new() })
+    }
 }
 
 type Next = Result<RevokeStep, Refusal>;
@@ -72,8 +89,15 @@ pub struct Disconnect<'a> {
     app: &'a App,
     owner: Identity,
     newest: Revocable,
-    /// Some providers leave a token alive when they issue the next.
-    earlier: Vec<(TokenKind, ProviderToken)>,
+    /// Those that may outlive a revoke of the newest, from the newest to the oldest.
+    earlier: VecDeque<(TokenKind, ProviderToken)>,
+    /// There were more of them than a revoke may send.
+    has_skipped: bool,
+    /// Names each pair of tokens that has been `newest`.
+    marks: Vec<Digest>,
+    access_tokens_seen: Vec<Digest>,
+    /// When it began, in Unix time.
+    now: u64,
     /// Names the refresh tokens that `newest` has replaced, even those that are known only by name.
     rotated_away: Vec<Digest>,
     stage: Stage,
@@ -85,13 +109,17 @@ pub struct Disconnect<'a> {
 }
 
 impl<'a> Disconnect<'a> {
-    pub fn new(app: &'a App, owner: Identity, newest: Revocable) -> Self {
+    pub fn new(app: &'a App, owner: Identity, newest: Revocable, now: u64) -> Self {
         Self {
             app,
             owner,
             rotated_away: newest.predecessor.into_iter().collect(),
             newest,
-            earlier: Vec::new(),
+            earlier: VecDeque::new(),
+            has_skipped: false,
+            marks: Vec::new(),
+            access_tokens_seen: Vec::new(),
+            now,
             stage: Stage::Preparing,
             pulse: Pulse::Untaken,
             hops: 0,
@@ -109,10 +137,20 @@ impl<'a> Disconnect<'a> {
         self.app.urls.candidates(self.newest.context.place())
     }
 
-    pub fn begin(&mut self) -> Next {
-        match &self.newest.access_token {
-            Some(token) => Ok(RevokeStep::FindPartner(token.clone())),
-            None => self.look_for_successor(),
+    /// Whether nothing has shown that the token is the caller's, or a token at all.
+    pub fn is_raw(&self) -> bool {
+        self.newest.is_raw
+    }
+
+    pub fn begin(&mut self) -> RevokeStep {
+        RevokeStep::FindMark(self.note_newest())
+    }
+
+    pub fn found_mark(&mut self, ended: Option<Revocation>) -> Next {
+        match (ended, &self.newest.access_token) {
+            (Some(revocation), _) => Ok(Ending::with_no_trace(revocation)),
+            (None, Some(token)) => Ok(RevokeStep::FindPartner(token.clone())),
+            (None, None) => self.look_for_successor(),
         }
     }
 
@@ -120,6 +158,8 @@ impl<'a> Disconnect<'a> {
         if let Some(Partner { refresh_token, predecessor }) = partner {
             self.rotated_away.extend(predecessor);
             (self.newest.refresh_token, self.newest.hides_refresh_token) = (Some(refresh_token), false);
+            self.newest.is_raw = false;
+            self.note_newest();
         }
         self.look_for_successor()
     }
@@ -189,16 +229,13 @@ impl<'a> Disconnect<'a> {
                 self.conclude(said)
             }
             &mut Stage::Concluded(revocation) => {
-                self.earlier.retain(|(kind, _)| ends_by_itself(*kind, self.app));
-                self.earlier.sort_by_key(|(kind, _)| *kind == TokenKind::Refresh);
                 self.stage = Stage::RevokingEarlier(revocation);
                 self.go_on()
             }
-            &mut Stage::RevokingEarlier(revocation) if self.earlier.is_empty() => Ok(self.end(revocation)),
-            Stage::RevokingEarlier(_) => {
-                let (kind, token) = self.earlier.remove(0);
-                Ok(RevokeStep::Revoke(kind, token))
-            }
+            &mut Stage::RevokingEarlier(revocation) => Ok(match self.earlier.pop_front() {
+                Some((kind, token)) => RevokeStep::Revoke(kind, token),
+                None => self.end(revocation),
+            }),
         }
     }
 
@@ -289,31 +326,59 @@ impl<'a> Disconnect<'a> {
     fn end(&mut self, revocation: Revocation) -> RevokeStep {
         // After a revoke that failed, another try needs the remembered answers.
         if revocation != Revocation::Done && self.wanted().is_some() {
-            return RevokeStep::End(Ending { revocation, dead: Vec::new(), newest: None });
+            return Ending::with_no_trace(revocation);
         }
         let newest = self.newest.refresh_token.as_ref().map(|token| self.owner.digest_of(token));
         let mut dead = std::mem::take(&mut self.rotated_away);
         dead.extend(newest.filter(|_| revocation == Revocation::Done));
-        RevokeStep::End(Ending { revocation, dead, newest })
+        let marks = if revocation == Revocation::Done { std::mem::take(&mut self.marks) } else { Vec::new() };
+        let revocation = if self.has_skipped { Revocation::NotPossible } else { revocation };
+        RevokeStep::End(Ending { revocation, dead, newest, marks })
     }
 
-    fn move_on_to(&mut self, Successor { refresh_token, access_token, .. }: Successor) {
+    fn move_on_to(&mut self, Successor { refresh_token, access_token, access_expires_at, .. }: Successor) {
         let newest = &mut self.newest;
-        let replaced = newest.refresh_token.take().filter(|token| token.expose() != refresh_token.expose());
+        let replaced = newest.refresh_token.replace(refresh_token.clone());
+        let replaced = replaced.filter(|token| token.expose() != refresh_token.expose());
         self.rotated_away.extend(replaced.iter().map(|token| self.owner.digest_of(token)));
-        self.earlier.extend(TokenKind::wanted_by(RevokeToken::Both, newest.access_token.take(), replaced));
-        newest.hides_access_token |= access_token.is_none();
-        newest.hides_refresh_token = false;
-        (newest.access_token, newest.refresh_token) = (access_token, Some(refresh_token));
+        let ended_at = std::mem::replace(&mut newest.access_expires_at, access_expires_at);
+        let may_live = ended_at.is_none_or(|expiry| expiry + Revocable::EXPIRY_MARGIN >= self.now);
+        (newest.hides_access_token, newest.hides_refresh_token) =
+            (newest.hides_access_token || access_token.is_none(), false);
+        let earlier_access = std::mem::replace(&mut newest.access_token, access_token).filter(|_| may_live);
+        for (kind, token) in TokenKind::wanted_by(RevokeToken::Both, earlier_access, replaced) {
+            self.keep_earlier(kind, token);
+        }
+        self.note_newest();
+    }
+
+    /// Some providers leave a token alive when they issue the next.
+    fn keep_earlier(&mut self, kind: TokenKind, token: ProviderToken) {
+        if let (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access) = (self.wanted(), kind) {
+            self.earlier.push_front((kind, token));
+            self.has_skipped |= self.earlier.len() > MOST_EARLIER_TOKENS;
+            self.earlier.truncate(MOST_EARLIER_TOKENS);
+        }
+    }
+
+    /// Gives the name of their mark. The access token is part of that only where the refresh token does not take it along.
+    fn note_newest(&mut self) -> Digest {
+        let Revocable { access_token, refresh_token, .. } = &self.newest;
+        self.access_tokens_seen.extend(access_token.iter().map(|token| seal::digest(&[token.expose()])));
+        let access_token =
+            access_token.as_ref().filter(|_| refresh_token.is_none() || self.wanted() != Some(RevokeToken::Refresh));
+        let [access, refresh] =
+            [access_token, refresh_token.as_ref()].map(|token| token.map_or("", ProviderToken::expose));
+        let mark = seal::digest(&[&self.owner.app, &self.owner.install_id, access, refresh]);
+        self.marks.push(mark);
+        mark
     }
 
     /// The answer for a token that does not rotate leads back to that token.
     fn has_reached(&self, successor: &Successor) -> bool {
-        let is = |known: &ProviderToken, token: &ProviderToken| known.expose() == token.expose();
-        let earlier_access = self.earlier.iter().filter(|(kind, _)| *kind == TokenKind::Access);
-        let mut known_access = earlier_access.map(|(_, token)| token).chain(&self.newest.access_token);
-        self.newest.refresh_token.as_ref().is_some_and(|known| is(known, &successor.refresh_token))
-            && successor.access_token.as_ref().is_none_or(|token| known_access.any(|known| is(known, token)))
+        let is = |known: &ProviderToken| known.expose() == successor.refresh_token.expose();
+        let is_known = |token: &ProviderToken| self.access_tokens_seen.contains(&seal::digest(&[token.expose()]));
+        self.newest.refresh_token.as_ref().is_some_and(is) && successor.access_token.as_ref().is_none_or(is_known)
     }
 
     /// Nothing where the provider cannot revoke.
@@ -330,12 +395,6 @@ impl<'a> Disconnect<'a> {
     fn host_has_moved(&self) -> bool {
         self.places().into_iter().all(|place| self.app.token.has_moved(self.newest.token_host.as_deref(), place))
     }
-}
-
-/// Whether an earlier token of this kind may outlive a revoke of the newest.
-fn ends_by_itself(kind: TokenKind, app: &App) -> bool {
-    let wanted = app.revoke.as_ref().map(|revoke| revoke.revoke_token);
-    matches!((wanted, kind), (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access))
 }
 
 fn keeps_being_refreshed() -> Refusal {

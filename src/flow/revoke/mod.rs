@@ -52,6 +52,9 @@ pub struct Revocable {
     pub refresh_token: Option<ProviderToken>,
     /// Doorkeeper 5.5 answers 200 but revokes nothing once the access token has expired.
     pub access_may_have_expired: bool,
+    /// Where that is the provider's own expiry, and not only the seal's.
+    pub access_expires_at: Option<u64>,
+    pub is_raw: bool,
     /// The site may hold a live access token, or a refresh token, that is not among these.
     pub hides_access_token: bool,
     pub hides_refresh_token: bool,
@@ -87,6 +90,7 @@ pub fn open_revocable(
             refresh_token: app.accept_raw_refresh_tokens.then(|| raw.clone()),
             access_token: Some(raw),
             access_may_have_expired: true,
+            is_raw: true,
             hides_refresh_token: app.token.refresh,
             ..Revocable::default()
         });
@@ -104,11 +108,10 @@ pub fn open_revocable(
             access_token: Some(sealed.token),
             refresh_token: sealed.refresh_token,
             access_may_have_expired: is_near(sealed.expires_at),
-            hides_access_token: false,
             hides_refresh_token: sealed.refresh_token_left_out,
-            predecessor: None,
             context: GrantContext { region: sealed.region, account: sealed.account, ..GrantContext::default() },
             token_host: sealed.token_host,
+            ..Revocable::default()
         });
     }
     let sealed = open_sealed_refresh(snapshot, findings, install, FIELD, token)?;
@@ -120,6 +123,8 @@ pub fn open_revocable(
     Ok(Revocable {
         hides_access_token: access_lives && access_token.is_none(),
         hides_refresh_token: false,
+        access_expires_at: sealed.access_expires_at,
+        is_raw: false,
         access_token,
         refresh_token,
         access_may_have_expired: sealed.access_expires_at.is_some_and(is_near),

@@ -11,7 +11,7 @@ use crate::config::{App, Config, Sources};
 use crate::flow::{Grant, Partner, Successor};
 use crate::rules::{Cause, Identity};
 
-const MOST_STEPS: usize = 4000;
+const MOST_STEPS: usize = 30_000;
 
 static CONFIG: LazyLock<Config> = LazyLock::new(|| {
     let mut text =
@@ -134,7 +134,7 @@ impl Play {
             an_access_token_is_unknown: given.hides_access_token,
             host_has_moved: given.token_host.is_some(),
             transcript: Vec::new(),
-            disconnect: Disconnect::new(app, Identity::new("shop", "id".into(), []), given),
+            disconnect: Disconnect::new(app, Identity::new("shop", "id".into(), []), given, 1000),
         }
     }
 
@@ -154,6 +154,7 @@ impl Play {
             refresh_token: if pair == Pair::SameRefreshToken { of.clone() } else { self.issue(TokenKind::Refresh) },
             access_token: (pair != Pair::AccessTokenUnknown).then(|| self.issue(TokenKind::Access)),
             expires_in: Some(if pair == Pair::AboutToExpire { 1 } else { 3600 }),
+            access_expires_at: None,
         }
     }
 
@@ -165,6 +166,7 @@ impl Play {
         self.transcript.push(reply);
         assert!(self.transcript.len() < MOST_STEPS, "{} never ends: {:?}", self.app.slug, &self.transcript[..40]);
         match (step, reply) {
+            (RevokeStep::FindMark(_), _) => self.disconnect.found_mark(None),
             (RevokeStep::FindPartner(_), Reply::Partner) => {
                 let known = self.newest(TokenKind::Refresh).map(|told| told.token.clone());
                 let refresh_token = known.unwrap_or_else(|| self.issue(TokenKind::Refresh));
@@ -177,7 +179,7 @@ impl Play {
             }
             (RevokeStep::FindSuccessor(_), _) => self.disconnect.found_successor(None),
             (RevokeStep::Refresh(unsealed), Reply::Newer(pair)) => {
-                let Successor { refresh_token, access_token, expires_in } = self.successor(&unsealed.token, pair);
+                let Successor { refresh_token, access_token, expires_in, .. } = self.successor(&unsealed.token, pair);
                 self.host_has_moved = false;
                 let grant =
                     Grant { refresh_token: Some(refresh_token), ..Grant::bare(access_token.unwrap(), expires_in) };
@@ -225,12 +227,15 @@ impl Play {
     /// Gives the replies that the step can have, or judges the ending and gives none.
     fn replies_to(&self, step: &RevokeStep) -> &'static [Reply] {
         match step {
+            RevokeStep::FindMark(_) => &[Reply::Nothing],
             RevokeStep::FindPartner(_) => TO_PARTNER,
             RevokeStep::FindSuccessor(_) => TO_SUCCESSOR,
             RevokeStep::Refresh(_) => TO_REFRESH,
             RevokeStep::Revoke(..) => TO_REVOKE,
             RevokeStep::End(Ending { revocation, .. }) => {
                 let Self { app, transcript, tokens, .. } = self;
+                let is_sent = |reply: &&Reply| matches!(reply, Reply::Said(_));
+                assert!(transcript.iter().filter(is_sent).count() <= 20, "{} sends {transcript:?}", app.slug);
                 let is_true = *revocation != Revocation::Done || self.no_token_can_live();
                 assert!(is_true, "{} says done after {transcript:?}, with {tokens:?}", app.slug);
                 &[]
@@ -256,7 +261,7 @@ impl Play {
 fn whatever_the_answers_a_revoke_is_done_only_when_no_known_token_can_live() {
     let mut done = 0;
     for mut play in Play::all() {
-        let first = play.disconnect.begin().unwrap();
+        let first = play.disconnect.begin();
         done += play.explore(&first, 1);
     }
     assert!(done > 1000, "{done}");
@@ -267,7 +272,7 @@ fn whatever_the_answers_a_revoke_is_done_only_when_no_known_token_can_live() {
 fn the_same_holds_for_long_chains() {
     let mut random = StdRng::seed_from_u64(7009);
     for mut play in Play::all().flat_map(|start| std::iter::repeat_n(start, 300)) {
-        let mut next = play.disconnect.begin();
+        let mut next = Ok::<_, Refusal>(play.disconnect.begin());
         while let Ok(step) = &next
             && let Some(reply) = play.replies_to(step).choose(&mut random)
         {
@@ -287,7 +292,7 @@ fn a_revoke_ends_even_if_newer_tokens_never_stop_coming() {
         Play::all().flat_map(|start| habits.clone().map(move |habit| (start.clone(), habit)))
     {
         let mut play = start;
-        let mut next = play.disconnect.begin();
+        let mut next = Ok::<_, Refusal>(play.disconnect.begin());
         while let Some(step) = next.ok().filter(|step| !play.replies_to(step).is_empty()) {
             let reply = match (&step, play.transcript.last()) {
                 // One more each time that the revoke looks.
@@ -307,7 +312,7 @@ fn a_revoke_ends_even_if_newer_tokens_never_stop_coming() {
 fn a_revoke_ends_even_if_the_chain_of_successors_does_not() {
     let mut play =
         Play::all().find(|play| play.app.revoke.is_some() && play.newest(TokenKind::Access).is_none()).unwrap();
-    let mut next = play.disconnect.begin();
+    let mut next = play.disconnect.found_mark(None);
     while let Ok(step @ RevokeStep::FindSuccessor(_)) = &next {
         next = play.answer(step, Reply::Newer(Pair::Rotated));
     }

@@ -16,7 +16,7 @@ use strum::IntoStaticStr;
 
 use super::{CALL_LIMIT, unix_now};
 use crate::config::{Config, RedisAddress};
-use crate::flow::{Change, GivenTo, Known, Lease, Partner};
+use crate::flow::{Change, GivenTo, Known, Lease, Partner, Revocation};
 use crate::seal::{self, Digest, Purpose};
 
 /// It outlasts the call, so it is never renewed or taken over.
@@ -33,6 +33,7 @@ enum Kind {
     Answer,
     Access,
     Code,
+    Revoked,
 }
 
 /// With its name and expiry inside the seal, an entry cannot be moved or kept alive.
@@ -85,7 +86,15 @@ impl SharedMemory {
 
     /// The outer `None` says that Redis cannot tell just now.
     pub async fn partner_of(&self, access_digest: Digest) -> Option<Option<Partner>> {
-        let name = self.name(Kind::Access, access_digest);
+        self.get(Kind::Access, access_digest).await
+    }
+
+    pub async fn revocation_of(&self, mark: Digest) -> Option<Revocation> {
+        self.get(Kind::Revoked, mark).await?
+    }
+
+    async fn get<T: DeserializeOwned>(&self, kind: Kind, digest: Digest) -> Option<Option<T>> {
+        let name = self.name(kind, digest);
         match self.link.send(redis::pipe().cmd("MGET").arg(&name)).await.pop() {
             Some(values) => Some(self.open(&name, values.as_sequence().and_then(<[Value]>::first))),
             None => (self.lease_without_redis() == Lease::NotShared).then_some(None),
@@ -161,6 +170,9 @@ impl SharedMemory {
                 Change::Dead(digest) => {
                     self.put(&mut batch, (Kind::Dead, *digest), lifetimes.of_a_dead_mark(), &());
                     batch.delete(self.name(Kind::Answer, *digest));
+                }
+                Change::Revoked(digest, revocation) => {
+                    self.put(&mut batch, (Kind::Revoked, *digest), lifetimes.of_a_dead_mark(), revocation)
                 }
                 Change::AccessCameWith(digest, partner) => {
                     self.put(&mut batch, (Kind::Access, *digest), grace, partner)
