@@ -39,6 +39,9 @@ pub fn run(settings: &Settings) -> Outcome {
         if config.apps[slug].standard_oauth {
             writeln!(report, "Give standard OAuth clients this issuer: {}", config.apps[slug].issuer_url)?;
         }
+        if config.apps[slug].has_shared_revoke() {
+            writeln!(report, "A revoke disconnects every site that the same account has connected.")?;
+        }
         for (name, value) in settings {
             writeln!(report, "  {name} = {value}")?;
         }

@@ -256,3 +256,19 @@ async fn repeating_a_declined_revoke_does_not_make_it_done() {
         assert_eq!(proxy.revoke(&connection, "refresh_token").await.ok(), json!({ "revoked": false }));
     }
 }
+
+#[tokio::test]
+async fn a_shared_revoke_is_announced_and_still_made() {
+    for (app, is_shared) in
+        [("shared_revoke = true", true), ("", false), ("shared_revoke = true\nrevoke_url = \"\"", false)]
+    {
+        let (provider, proxy) = start("", &format!("{STANDARD}\n{app}")).await;
+        let connection = proxy.connected(&provider).await;
+        let standard = proxy.tokens_for(&provider, &Client::by_name()).await;
+        for tokens in [&connection.tokens, &proxy.refresh(&connection).await.ok(), &standard] {
+            assert_eq!(tokens.get("shared_revoke"), is_shared.then_some(&json!(true)));
+        }
+        assert_eq!(proxy.run.succeeds(&["check"]).contains("disconnects every site"), is_shared);
+        assert_eq!(proxy.revoke(&connection, "refresh_token").await.status == 204, !app.contains("revoke_url"));
+    }
+}

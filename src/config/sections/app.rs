@@ -92,6 +92,10 @@ impl App {
         self.client_secret.as_ref().ok_or_else(|| Cause::ClientRefused.because("The app has no client_secret."))
     }
 
+    pub fn has_shared_revoke(&self) -> bool {
+        self.revoke.as_ref().is_some_and(|revoke| revoke.shared_revoke)
+    }
+
     /// Reads an account as people type it: its bare name, or any address on its host.
     pub fn account_in(&self, text: &str) -> Option<Account> {
         let endpoints = [&self.authorize.authorize_url, &self.token.token_url].into_iter().chain(&self.api.api_url);

@@ -80,6 +80,7 @@ pub struct Tokens {
     pub extra: Map<String, Value>,
     pub callback_params: BTreeMap<String, String>,
     pub account: Option<String>,
+    pub shared_revoke: bool,
 }
 
 pub fn issue_tokens(
@@ -148,6 +149,7 @@ pub fn issue_tokens(
         extra,
         callback_params: context.params.clone(),
         account: context.account.clone().map(String::from),
+        shared_revoke: app.has_shared_revoke(),
     };
     if !in_custody {
         tokens.access_token = grant.access_token.expose().to_owned();

@@ -200,6 +200,8 @@ pub struct Tokens {
     callback_params: Option<BTreeMap<String, String>>,
     /// The account that the flow began with, at a provider that has a host for each.
     account: Option<String>,
+    /// Present where a revoke also ends the account's other connections. Revoke only if the site owner asks for that.
+    shared_revoke: Option<bool>,
 }
 
 impl From<flow::Tokens> for Tokens {
@@ -213,6 +215,7 @@ impl From<flow::Tokens> for Tokens {
             scope: tokens.scope,
             webhook_secret: tokens.webhook_secret,
             account: tokens.account,
+            shared_revoke: tokens.shared_revoke.then_some(true),
             extra: (!tokens.extra.is_empty()).then(|| tokens.extra.into_iter().collect()),
             callback_params: Some(tokens.callback_params).filter(|params| !params.is_empty()),
         }
