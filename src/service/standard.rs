@@ -3,8 +3,9 @@
 use super::{Proxy, RequestRecord};
 use crate::flow::standard::{self, AuthMethod, Client, ClientCredentials, CodeGrant, Registration};
 use crate::flow::{Entrance, Install, Revocation, Snapshot, Tokens};
-use crate::memory::InstallAllowance;
+use crate::memory::{AddressAllowance, InstallAllowance};
 use crate::rules::{Cause, Refusal};
+use crate::seal;
 
 pub enum TokenGrant {
     Code(CodeGrant),
@@ -57,9 +58,21 @@ impl<'a> Issuer<'a> {
 
     pub async fn revoke(&self, credentials: &ClientCredentials, token: &str) -> Result<Revocation, Refusal> {
         let (snapshot, client) = self.authenticate(credentials, InstallAllowance::Revokes)?;
-        let install = standard::holder_of(&snapshot, &self.record.findings, client, "token", token)?;
-        self.count_public(&install, InstallAllowance::Revokes)?;
-        self.proxy.revoke(self.record, &install, token).await
+        let revoking = async {
+            let install = standard::revoker_of(&snapshot, &self.record.findings, client, token)?;
+            match install.identity().public_client.is_some() && !seal::is_shaped_like_ours(token.trim()) {
+                true => self.proxy.count_address(self.record.address, AddressAllowance::RawTokens)?,
+                false => self.count_public(&install, InstallAllowance::Revokes)?,
+            }
+            self.proxy.revoke(self.record, &install, token).await
+        };
+        match revoking.await {
+            // RFC 7009 §2.2
+            Err(refusal) if matches!(refusal.cause, Cause::TokenInvalid | Cause::TokenKeyRetired) => {
+                Ok(Revocation::NotPossible)
+            }
+            outcome => outcome,
+        }
     }
 
     /// An install is counted here, and a public client's grant once its code or token has shown which it is.

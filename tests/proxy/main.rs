@@ -38,5 +38,6 @@ mod site_input;
 mod standard_apps;
 mod standard_bindings;
 mod standard_oauth;
+mod standard_revoke;
 mod strict_providers;
 mod support;

@@ -24,7 +24,13 @@ async fn a_code_or_token_works_only_for_its_own_client_and_app() {
             proxy.trade(stranger, &code, &[]).await.refused(INVALID_GRANT);
             proxy.refresh_as(stranger, &tokens).await.refused(INVALID_GRANT);
             for field in ["refresh_token", "access_token"] {
-                proxy.revoke_as(stranger, text(&tokens, field)).await.refused(INVALID_GRANT);
+                // To an install, a public client's refresh token is no token at all, and the other way round.
+                let reply = proxy.revoke_as(stranger, text(&tokens, field)).await;
+                let is_another_kind = field == "refresh_token" && stranger.secret.is_empty() != owner.secret.is_empty();
+                match is_another_kind {
+                    true => assert_eq!(reply.ok(), json!({ "revoked": false })),
+                    false => assert!(reply.refused(INVALID_GRANT).body.contains("belongs to another")),
+                }
             }
         }
         let at_another_app = Client { app: "other", ..owner.clone() };
@@ -108,7 +114,6 @@ async fn no_entrance_takes_anothers_code_or_token() {
         .await
         .refused(INVALID_GRANT);
     proxy.refresh_as(&public, &json!({ "refresh_token": "MARKED-refresh-2" })).await.refused(INVALID_GRANT);
-    proxy.revoke_as(&public, text(&of_public, "access_token")).await.refused("400 unsupported_token_type fix_request");
     assert_eq!(provider.calls(), 2);
 }
 

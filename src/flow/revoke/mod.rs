@@ -10,7 +10,7 @@ use super::unseal::{check_owner, open_sealed_refresh};
 use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, SealedAccess};
 use crate::config::{Custody, RevokeToken};
-use crate::rules::Refusal;
+use crate::rules::{Cause, Refusal};
 use crate::seal;
 use crate::seal::ProviderToken;
 
@@ -81,7 +81,10 @@ pub fn open_revocable(
     let (app, token) = (install.app(), token.trim());
     let is_near = |expiry: u64| expiry <= snapshot.now + snapshot.lifetimes.leeway + Revocable::EXPIRY_MARGIN;
     let takes_raw = app.custody == Custody::Site || app.accept_raw_refresh_tokens;
-    if install.identity().public_client.is_none() && takes_raw && !seal::is_shaped_like_ours(token) {
+    if takes_raw && !seal::is_shaped_like_ours(token) {
+        if install.identity().public_client.is_some() {
+            admit_public_client(snapshot, install)?;
+        }
         if app.urls.needs_account && app.revoke.is_some() {
             return Err(Revocable::needs_the_refresh_token());
         }
@@ -132,4 +135,14 @@ pub fn open_revocable(
         context: sealed.context,
         token_host: sealed.token_host,
     })
+}
+
+/// Anyone can be a public client, so its raw token must be able to end no more than itself.
+fn admit_public_client(snapshot: &Snapshot, install: &Install) -> Result<(), Refusal> {
+    let app = install.app();
+    if app.has_shared_revoke() || app.accept_raw_refresh_tokens {
+        let description = "At this app, a client with no secret can revoke only by its refresh token.";
+        return Err(Cause::RawTokenOfPublicClient.because(description));
+    }
+    snapshot.admit(app, install.identity())
 }

@@ -64,11 +64,6 @@ pub fn holder_of<'a>(
     if let Client::Install(install) = client {
         return Ok(install);
     }
-    if field == "token" && !seal::is_shaped_like_ours(token.trim()) {
-        return Err(
-            Cause::RawTokenOfPublicClient.because("A client with no secret can revoke only by its refresh token.")
-        );
-    }
     let (owner, key) =
         match snapshot.open_as::<SealedRefresh>(Purpose::PublicRefreshToken, field, token, Cause::TokenInvalid) {
             Ok(opened) => (opened.claims.owner, opened.key),
@@ -81,6 +76,24 @@ pub fn holder_of<'a>(
     findings.note_credentials(key);
     findings.note_owner(install.identity());
     Ok(install)
+}
+
+/// As `holder_of`, but a public client may also give the provider's own access token. Nothing ties that to a grant,
+/// so it gets an install id of its own.
+pub fn revoker_of<'a>(
+    snapshot: &Snapshot<'a>,
+    findings: &Findings,
+    client: Client<'a>,
+    token: &str,
+) -> Result<Install<'a>, Refusal> {
+    match client {
+        Client::Public(app, client, uris) if !seal::is_shaped_like_ours(token.trim()) => {
+            let install_id = ["raw_", &seal::digest(&[token.trim()]).to_string()].concat();
+            let owner = Identity { public_client: Some(client), ..Identity::new(&app.slug, install_id, &uris) };
+            Ok(Install::proved(app, owner))
+        }
+        client => holder_of(snapshot, findings, client, "token", token),
+    }
 }
 
 fn owned_by<'a>(client: Client<'a>, field: &str, owner: Identity) -> Result<Install<'a>, Refusal> {

@@ -6,7 +6,7 @@ mod grant;
 
 pub use authorize::{AuthorizationRequest, authorize};
 pub use client::{AuthMethod, Client, ClientCredentials, Registration, authenticate, register};
-pub use grant::{CodeGrant, holder_of, verify_code};
+pub use grant::{CodeGrant, holder_of, revoker_of, verify_code};
 
 use super::snapshot::standard_oauth_is_off;
 use super::{Findings, Snapshot};

@@ -121,8 +121,9 @@ pub fn issue_tokens(
     let revokes_access =
         matches!(app.revoke.as_ref().map(|revoke| revoke.revoke_token), Some(RevokeToken::Access | RevokeToken::Both));
     let may_be_repeated = grant.pace.as_ref().is_some_and(|pace| pace.last_reply.is_some());
-    // A raw access token does not tell `/revoke` its account.
-    let needs_a_seal = in_custody || (context.account.is_some() && app.revoke.is_some());
+    // A raw access token does not tell `/revoke` its account, nor show that it is a public client's own.
+    let raw_cannot_revoke = context.account.is_some() || install.identity().public_client.is_some();
+    let needs_a_seal = in_custody || (raw_cannot_revoke && app.revoke.is_some());
     let renewable = provider_refresh.clone().or_else(|| needs_a_seal.then(|| grant.access_token.clone()));
     let refresh_token = renewable.map(|token| {
         snapshot.keys.issue_as(

@@ -127,7 +127,7 @@ fn without_nulls(value: &mut Value) -> bool {
 /// The outcome of a revoke.
 #[derive(Object)]
 pub struct OauthRevoked {
-    /// `false` where the provider cannot revoke, so that a token may still be alive there.
+    /// `false` where the provider cannot revoke or the token is invalid, so that a token may still be alive there.
     pub revoked: bool,
 }
 
