@@ -1,4 +1,4 @@
-//! 10,000 refreshes on three replicas while everything goes wrong.
+//! Long runs on several replicas, while everything goes wrong or some clients take all they can.
 
 use crate::*;
 
@@ -50,4 +50,15 @@ async fn a_mixed_fleet_with_pacing_loses_none_through_a_deploy_and_a_rollback() 
     println!("{tally:?}");
     assert_eq!((tally.refreshes, tally.replica_stopped_first, tally.lost_otherwise), (10_000, 0, 0), "{tally:?}");
     assert!(tally.retries > 1000 && tally.paced > 1000, "the faults or the pacing did not happen: {tally:?}");
+}
+
+#[tokio::test]
+async fn greedy_neighbours_cost_honest_sites_nothing_and_redis_little() {
+    let (provider, redis) = (Provider::start().await, Redis::start(&[]).await);
+    let settings =
+        settings(&provider, &format!("{}\nredis_url = \"{}\"", neighbours::ROOT, redis.url), neighbours::APP);
+    let calls = neighbours::run(&provider, &[Proxy::start(&settings).await, Proxy::start(&settings).await]).await;
+    let entries: usize = redis.run(&["DBSIZE"]);
+    println!("{calls} provider calls for each greedy client, {entries} entries in Redis");
+    assert!(entries < 100 * 16 + 10 * (calls + 100), "{entries}");
 }

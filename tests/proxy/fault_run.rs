@@ -1,4 +1,4 @@
-//! 10,000 refreshes on one replica while everything goes wrong.
+//! Long runs on one replica, while everything goes wrong or some clients take all they can.
 
 use crate::support::*;
 
@@ -19,4 +19,10 @@ async fn loses_no_connection_that_can_be_rescued() {
     println!("{tally:?}");
     assert_eq!((tally.refreshes, tally.lost_otherwise), (10_000, 0), "{tally:?}");
     assert!(tally.retries > 1000 && tally.provider_kept_the_reply > 0, "the faults did not happen: {tally:?}");
+}
+
+#[tokio::test]
+async fn greedy_neighbours_cost_honest_sites_nothing() {
+    let (provider, proxy) = start(neighbours::ROOT, neighbours::APP).await;
+    println!("{} provider calls for each greedy client", neighbours::run(&provider, &[proxy]).await);
 }

@@ -67,7 +67,15 @@ pub fn client() -> Client {
     builder.redirect(reqwest::redirect::Policy::none()).timeout(std::time::Duration::from_secs(60)).build().unwrap()
 }
 
-pub async fn send(request: RequestBuilder) -> Reply {
+tokio::task_local! {
+    /// Where this is set, each request says that it was forwarded for this address.
+    pub static FORWARDED_FOR: String;
+}
+
+pub async fn send(mut request: RequestBuilder) -> Reply {
+    if let Ok(address) = FORWARDED_FOR.try_with(String::clone) {
+        request = request.header("x-forwarded-for", address);
+    }
     let response = request.send().await.unwrap();
     Reply {
         status: response.status().as_u16(),

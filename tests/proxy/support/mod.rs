@@ -1,5 +1,6 @@
 mod fault_world;
 mod http;
+pub mod neighbours;
 pub mod process;
 mod provider;
 mod site;

@@ -37,11 +37,11 @@ fn wide_brotli(reply: Value) -> Vec<u8> {
     [&header[..3], &plain, &[3]].concat()
 }
 
-/// One uncompressed block, in a frame that asks for a window of 1 GiB (RFC 8878 §3.1.1).
+/// One uncompressed block, in a frame that asks for a window of 32 MiB (RFC 8878 §3.1.1).
 fn wide_zstd(reply: Value) -> Vec<u8> {
     let plain = bytes(reply);
     let header = ((plain.len() as u32) << 3 | 1).to_le_bytes();
-    [&[0x28, 0xb5, 0x2f, 0xfd, 0, 20 << 3], &header[..3], &plain].concat()
+    [&[0x28, 0xb5, 0x2f, 0xfd, 0, 15 << 3], &header[..3], &plain].concat()
 }
 
 fn renamed(reply: Value, rename: fn(&str) -> String) -> Vec<u8> {
