@@ -82,8 +82,9 @@ impl Proxy {
     /// A host calls every token dead that it did not issue. So a token that names no region is tried in each.
     pub(super) async fn ask_provider(&self, app: &App, digest: Digest, unsealed: &UnsealedToken) -> Outcome {
         let deadline = Instant::now() + CALL_LIMIT;
-        let mut verdict = Cause::ClientChanged
-            .because("The app's token host calls this token dead, but is not the one that issued it.");
+        let mut verdict = Cause::ClientChanged.because(
+            "The provider calls this token dead, but it was issued by another token host or to another secret.",
+        );
         for place in app.urls.candidates(unsealed.context.place()) {
             match self.ask_at(app, digest, unsealed, place, deadline).await {
                 Err(refusal) if refusal.cause == Cause::GrantDead => {

@@ -135,3 +135,25 @@ async fn a_token_stays_in_its_region_when_the_default_changes() {
     europe.state().live_refresh_tokens.clear();
     wide.refresh(&regionless).await.refused(RECONNECT);
 }
+
+#[tokio::test]
+async fn where_the_secret_alone_names_the_client_another_secret_cannot_call_a_grant_dead() {
+    let dead = Act::answer(400, described("invalid_grant", "Refresh token does not exist"));
+    for (app, expected) in [
+        ("provider = \"stripe-apps\"", VENDORS_FAULT),
+        ("omit_params = [\"refresh.client_id\"]", VENDORS_FAULT),
+        ("client_auth = \"basic\"", RECONNECT),
+    ] {
+        let (provider, proxy) = start("", app).await;
+        let changed = Proxy::start(&settings(&provider, "", &format!("{app}\nclient_secret = \"sk_other\""))).await;
+        let (refused, rolled) = (proxy.connected(&provider).await, proxy.connected(&provider).await);
+        provider.next(dead.clone());
+        changed.refresh(&refused).await.refused(expected);
+        proxy.refresh(&refused).await.ok();
+
+        // Where the key was rolled, its word counts once it has refreshed the token.
+        let rolled = changed.refreshed(&rolled).await;
+        provider.next(dead.clone());
+        changed.refresh(&rolled).await.refused(RECONNECT);
+    }
+}

@@ -73,7 +73,7 @@ settings! {
         urls: Placeholders = Placeholders::read(section, &client_id, &redirect_uri)?;
         dialect: Dialect = Dialect::read(section)?;
         authorize: Authorize = Authorize::read(section, &urls, &dialect, &client_id, &redirect_uri)?;
-        token: Token = Token::read(section, &urls)?;
+        token: Token = Token::read(section, &urls, &dialect, client_secret.as_ref())?;
         assertion: Assertion = Assertion::read(section, &urls)?;
         /// Absent where the provider cannot revoke.
         revoke: Option<Revoke> = Revoke::read_if_offered(section, &urls, token.client_auth)?;

@@ -2,10 +2,11 @@
 
 use hyper::HeaderMap;
 
+use super::dialect::{Dialect, Step};
 use super::placeholders::Placeholders;
 use crate::config::reader::prelude::*;
 use crate::rules::{Endpoint, Place, settable_header};
-use crate::seal;
+use crate::seal::{self, ClientSecret};
 
 const OWN_PARAMS: &[&str] =
     &["grant_type", "code", "redirect_uri", "code_verifier", "refresh_token", "client_id", "client_secret"];
@@ -18,7 +19,7 @@ choices! {
 }
 
 settings! {
-    pub struct Token(section, urls: &Placeholders) {
+    pub struct Token(section, urls: &Placeholders, dialect: &Dialect, secret: Option<&ClientSecret>) {
         /// Where a code is traded for tokens.
         token_url: Endpoint, default "required" = urls.required_url();
         /// Whether the provider has refresh tokens.
@@ -52,6 +53,17 @@ settings! {
         /// The reply's fields that proxy custody passes on in `extra`.
         extra_fields: Vec<String> = words();
     }
+    derived {
+        /// A fingerprint of the secret, where a refresh has nothing else to name the client. Another account's key
+        /// then gets `invalid_grant`, as another host would give.
+        naming_secret: Option<String> =
+            secret.filter(|_| names_by_secret(client_auth, dialect)).map(|secret| seal::fingerprint(secret.expose()));
+    }
+}
+
+fn names_by_secret(auth: ClientAuth, dialect: &Dialect) -> bool {
+    let is_sent = |name| dialect.name(Step::Refresh, name).is_some();
+    auth == ClientAuth::BasicSecret || (auth == ClientAuth::Post && is_sent("client_secret") && !is_sent("client_id"))
 }
 
 fn headers(pairs: Pairs) -> Result<HeaderMap, &'static str> {
@@ -60,10 +72,12 @@ fn headers(pairs: Pairs) -> Result<HeaderMap, &'static str> {
 }
 
 impl Token {
-    /// A fingerprint of the hosts that issue and refresh tokens there.
+    /// A fingerprint of the hosts that issue and refresh tokens there, and of `naming_secret`.
     pub fn host(&self, place: Place) -> Option<String> {
         let host = |endpoint: &Endpoint| Some(endpoint.at(place).ok()?.authority().to_owned());
-        Some(seal::fingerprint(&[host(&self.token_url)?, host(&self.refresh_url)?].join(" ")))
+        let mut issuer = vec![host(&self.token_url)?, host(&self.refresh_url)?];
+        issuer.extend(self.naming_secret.clone());
+        Some(seal::fingerprint(&issuer.join(" ")))
     }
 
     /// Whether a token was issued by another host than the one that it would now be sent to.
