@@ -1,4 +1,5 @@
-# Push the image, create the two secrets in Secret Manager, and let the service account read them. Then:
+# Cloud Run runs only amd64 images. Push one, create the two secrets in Secret Manager, and let the service account
+# read them. Then:
 #   gcloud config set run/region YOUR_REGION
 #   gcloud run services replace cloud-run.yaml
 #   gcloud run services add-iam-policy-binding vestibule --member=allUsers --role=roles/run.invoker
@@ -16,15 +17,12 @@ spec:
         autoscaling.knative.dev/minScale: "0"
         # Cloud Run cannot keep an install on one instance, and a deploy runs a second one for a short time.
         # To go past one, create a Memorystore instance that evicts nothing:
-        #   gcloud redis instances create vestibule --enable-auth --redis-config maxmemory-policy=noeviction
+        #   gcloud redis instances create vestibule --region YOUR_REGION --enable-auth --redis-config maxmemory-policy=noeviction
         # Put redis://:AUTH_STRING@ADDRESS:6379 in the secret vestibule-redis-url. Then raise maxScale, and uncomment
-        # the next line and VESTIBULE_REDIS_URL below.
+        # the next two lines and VESTIBULE_REDIS_URL below.
         # run.googleapis.com/network-interfaces: '[{"network":"default","subnetwork":"default"}]'
+        # run.googleapis.com/cpu-throttling: "false"    # a throttled instance cannot share an answer that came late
         autoscaling.knative.dev/maxScale: "1"
-        # A refresh goes on after its caller has left. A throttled instance may not read the provider's
-        # answer before the call's 60 seconds are up, and the rotated token is then lost.
-        # Unthrottled, it still scales to zero, but is billed while idle: up to 15 minutes after a request.
-        run.googleapis.com/cpu-throttling: "false"
     spec:
       containerConcurrency: 1000
       containers:

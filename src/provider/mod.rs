@@ -12,6 +12,7 @@ mod license;
 mod mask;
 mod outbound;
 mod paced;
+mod patience;
 mod reply;
 mod request;
 
@@ -21,5 +22,6 @@ pub use inflate::inflate;
 #[cfg(feature = "demo")]
 pub use outbound::strict_client;
 pub use outbound::{Outbound, tls_settings};
+pub use patience::patiently;
 pub use reply::{Operation, Reply};
 pub use request::{Call, Draft};

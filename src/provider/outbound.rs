@@ -13,7 +13,7 @@ use rustls::{ClientConfig, RootCertStore};
 use url::Url;
 
 use super::inflate::inflate;
-use super::{Call, Reply};
+use super::{Call, Reply, patiently};
 use crate::config::Config;
 use crate::rules::{Cause, Refusal};
 
@@ -82,10 +82,13 @@ impl Outbound {
 
     /// `Cause::ProviderUnreachable` is the one failure after which nothing can have been sent.
     pub async fn send(&self, call: Call, timeout: Duration) -> Result<Reply, Refusal> {
+        patiently(timeout, self.exchange(call)).await.ok_or_else(Refusal::timed_out)?
+    }
+
+    async fn exchange(&self, call: Call) -> Result<Reply, Refusal> {
         let mut request = reqwest::Request::new(call.method, call.url);
         *request.headers_mut() = call.headers;
         *request.body_mut() = Some(call.body.into());
-        *request.timeout_mut() = Some(timeout);
         let mut response = self.client(Pool::Fresh)?.execute(request).await.map_err(transport_failure)?;
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(transport_failure)? {

@@ -7,7 +7,7 @@ use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{self, Allowance, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
 use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
-use crate::provider::{Call, Operation};
+use crate::provider::{Call, Operation, patiently};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::Digest;
 
@@ -45,10 +45,10 @@ impl Proxy {
     ) -> Result<T, Refusal> {
         let waiting = async {
             let mut call = pin!(call);
-            match tokio::time::timeout(self.config.limits.provider_timeout, &mut call).await {
-                Ok(outcome) => outcome,
-                Err(_) if self.memory.detached_calls.is_closed() => call.await,
-                Err(_) => Err(Refusal::timed_out()),
+            match patiently(self.config.limits.provider_timeout, &mut call).await {
+                Some(outcome) => outcome,
+                None if self.memory.detached_calls.is_closed() => call.await,
+                None => Err(Refusal::timed_out()),
             }
         };
         record.waiting_on_provider(pin!(waiting)).await
@@ -107,8 +107,11 @@ impl Proxy {
         deadline: Instant,
     ) -> Outcome {
         let call = Call::refresh(app, &unsealed.token, place, unix_now())?;
-        let reply = self.outbound.send(call, deadline.saturating_duration_since(Instant::now())).await?;
+        let sent = Instant::now();
+        let reply = self.outbound.send(call, deadline.saturating_duration_since(sent)).await?;
         let mut grant = reply.grant(app, Operation::Refresh, unix_now())?;
+        // The reply may have lain unread for most of that time.
+        grant.expires_in = grant.expires_in.map(|seconds| seconds.saturating_sub(sent.elapsed().as_secs()));
         grant.keep_only_shared_fields(app);
         grant.region = place.region.map(str::to_owned);
         let has_rotated = grant.refresh_token.get_or_insert(unsealed.token.clone()).expose() != unsealed.token.expose();

@@ -124,3 +124,23 @@ async fn a_stopping_replica_waits_to_write_its_answer() {
     assert_eq!(first.exit_status().await.code(), Some(0));
     assert_eq!(second.refresh(&connection).await.ok()["access_token"], lost["access_token"]);
 }
+
+/// For longer than a refresh may take, with the default settings.
+#[tokio::test]
+async fn a_frozen_replica_reads_the_answer_that_arrived_meanwhile() {
+    let redis = Redis::start(&[]).await;
+    let freeze = async |root: String| {
+        let (provider, proxy) = start(&root, "").await;
+        let connection = proxy.connected(&provider).await;
+        provider.next(Act::Hold);
+        proxy.refresh(&connection).await.refused("504 provider_timeout retry");
+        let answer = async {
+            provider.release();
+            sleep(Duration::from_secs(65)).await;
+        };
+        proxy.frozen(answer).await;
+        let rescued = proxy.refresh(&connection).await.ok();
+        assert!(rescued["expires_in"].as_u64().unwrap() <= 7200 - 65 && provider.calls() == 2, "{rescued}");
+    };
+    tokio::join!(freeze(String::new()), freeze(format!("redis_url = \"{}\"", redis.url)));
+}

@@ -110,3 +110,19 @@ async fn an_api_connection_outlasts_a_pause_and_only_a_read_on_a_reused_one_is_r
     call(api(Method::GET), 0).await;
     assert_eq!(provider.state().connections, connections);
 }
+
+#[tokio::test]
+async fn tokens_that_arrived_while_the_process_was_frozen_are_read() {
+    let (provider, proxy) = start("limits.provider_timeout = 1", "").await;
+    let handoff = proxy.handed_off(&provider).await;
+    provider.next(Act::Hold);
+    let freeze = async {
+        provider.reaches_calls(1).await;
+        let answer = async {
+            provider.release();
+            outlive_one_second().await;
+        };
+        proxy.frozen(answer).await;
+    };
+    tokio::join!(proxy.exchange(handoff), freeze).0.ok();
+}

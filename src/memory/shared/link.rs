@@ -13,6 +13,7 @@ use super::batch::Batch;
 use super::connect::connect;
 use crate::config::{Config, RedisAddress};
 use crate::memory::table::byte_budget;
+use crate::provider::patiently;
 
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -218,8 +219,8 @@ impl Link {
 }
 
 async fn exchange(connection: &mut MultiplexedConnection, pipeline: &Pipeline) -> Replies {
-    match timeout(COMMAND_TIMEOUT, connection.req_packed_commands(pipeline, 0, pipeline.len())).await {
-        Ok(Ok(values)) => Replies::Received(values),
+    match patiently(COMMAND_TIMEOUT, connection.req_packed_commands(pipeline, 0, pipeline.len())).await {
+        Some(Ok(values)) => Replies::Received(values),
         _ => Replies::Lost,
     }
 }

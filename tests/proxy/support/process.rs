@@ -170,6 +170,13 @@ impl Proxy {
         signal(&self.child, "TERM");
     }
 
+    /// As a platform does that takes the CPU away between requests.
+    pub async fn frozen(&self, meanwhile: impl Future<Output = ()>) {
+        signal(&self.child, "STOP");
+        meanwhile.await;
+        signal(&self.child, "CONT");
+    }
+
     #[allow(dead_code, reason = "tests/fleet uses it")]
     pub fn kill(&self) {
         signal(&self.child, "KILL");

@@ -1,0 +1,26 @@
+//! A timeout that survives a pause of the whole process.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use tokio::time::{Instant, timeout, timeout_at};
+
+const LEAST_GRACE: Duration = Duration::from_millis(50);
+const MOST_GRACE: Duration = Duration::from_secs(5);
+const LAST_LOOKS: u32 = 10;
+
+/// Platforms that scale to zero take the CPU away between requests. Timers then fire before the sockets are read, so
+/// this looks a few more times, and for longer if it overslept.
+pub async fn patiently<T>(limit: Duration, work: impl Future<Output = T>) -> Option<T> {
+    let (mut work, deadline) = (pin!(work), Instant::now() + limit);
+    if let Ok(done) = timeout_at(deadline, &mut work).await {
+        return Some(done);
+    }
+    let grace = deadline.elapsed().clamp(LEAST_GRACE, MOST_GRACE);
+    for _ in 0..LAST_LOOKS {
+        if let Ok(done) = timeout(grace / LAST_LOOKS, &mut work).await {
+            return Some(done);
+        }
+    }
+    None
+}
