@@ -2,6 +2,7 @@
 
 mod entries;
 mod fault_run;
+mod hosted;
 mod mixed;
 mod outages;
 mod redis_server;

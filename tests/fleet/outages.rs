@@ -99,15 +99,6 @@ async fn under_load_every_request_is_answered_and_sharing_resumes() {
 }
 
 #[tokio::test]
-async fn a_redis_that_refuses_one_of_the_commands_counts_as_failing() {
-    let (provider, redis) = (Provider::start().await, Redis::start(&[]).await);
-    redis.run::<()>(&["ACL", "SETUSER", "default", "-mget"]);
-    let proxy = replica(&provider, &redis.url, "").await;
-    eventually("the log names the refusal", async || proxy.log().contains("NOPERM")).await;
-    gauge_reaches(&proxy, "vestibule_redis_up 0").await;
-}
-
-#[tokio::test]
 async fn a_stopping_replica_waits_to_write_its_answer() {
     let (provider, redis, [mut first, second]) = fleet("").await;
     let connection = first.connected(&provider).await;

@@ -60,7 +60,8 @@ impl Redis {
 
     /// The names and values, without the replicas' probe.
     pub fn entries(&self) -> Vec<(String, String)> {
-        let names = self.run::<Vec<String>>(&["KEYS", "*"]).into_iter().filter(|name| name != "vestibule:probe");
+        let names =
+            self.run::<Vec<String>>(&["KEYS", "*"]).into_iter().filter(|name| !name.starts_with("vestibule:probe"));
         names.map(|name| (name.clone(), self.run(&["GET", &name]))).collect()
     }
 }

@@ -2,6 +2,7 @@
 
 use redis::Pipeline;
 
+use super::naming::Naming;
 use crate::memory::unix_now;
 
 /// A lease comes last, so a full Redis that refuses an answer keeps others from calling the provider again.
@@ -44,7 +45,7 @@ impl Batch {
     }
 
     /// Leaves out what has expired while it waited.
-    pub fn add_to(&self, pipeline: &mut Pipeline) {
+    pub fn add_to(&self, pipeline: &mut Pipeline, naming: Naming) {
         let now = unix_now();
         let writes: Vec<&Write> = self.0.iter().filter(|write| write.expires_at.is_none_or(|end| end > now)).collect();
         if writes.is_empty() {
@@ -52,7 +53,7 @@ impl Batch {
         }
         pipeline.cmd("EVAL").arg(SCRIPT).arg(writes.len());
         for write in &writes {
-            pipeline.arg(&write.name);
+            pipeline.arg(&*naming.spell(&write.name));
         }
         for write in writes {
             pipeline.arg(write.verb).arg(&write.value).arg(write.expires_at.map_or(0, |end| end - now));

@@ -4,24 +4,27 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use redis::aio::{ConnectionLike, MultiplexedConnection};
-use redis::{Pipeline, Value};
 use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::batch::Batch;
-use super::connect::connect;
+use super::commands::{COMMAND_TIMEOUT, Commands, Replies};
+use super::connect::{Connection, connect};
+use super::naming::Naming;
+use super::probe;
 use crate::config::{Config, RedisAddress};
 use crate::memory::table::byte_budget;
 use crate::provider::patiently;
 
-const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long refreshes wait for Redis to return.
 const PATIENCE: Duration = Duration::from_secs(30);
-const CHECK_INTERVAL: Duration = Duration::from_secs(5);
+/// A new instance's way into a private network can take over a minute to open.
+const PATIENCE_AT_FIRST: Duration = Duration::from_secs(120);
+/// That is 44,000 commands a month, well within what hosts give free.
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(60);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
-const PROBE: &str = "vestibule:probe";
+const RETRY_INTERVAL_ALONE: Duration = Duration::from_secs(5);
 const BATCHES_AT_ONCE: usize = 64;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,8 +46,11 @@ pub struct Link {
 #[derive(Default)]
 struct State {
     has_tried: bool,
+    has_worked: bool,
+    /// Only a failed attempt sets it, and not the clock, which also runs while the process is frozen.
+    is_alone: bool,
     /// A full Redis keeps its connection, because it can still be read.
-    connection: Option<MultiplexedConnection>,
+    connection: Option<Connection>,
     failing_since: Option<Instant>,
 }
 
@@ -55,37 +61,12 @@ struct Backlog {
     bytes: usize,
 }
 
-/// One reply for each command, or the reason why there are none.
-pub enum Replies {
-    NotSent,
-    Lost,
-    Received(Vec<Value>),
-}
-
-impl Replies {
-    pub fn all_succeeded(&self) -> bool {
-        self.failure().is_none()
-    }
-
-    pub fn may_have_run(&self) -> bool {
-        matches!(self, Self::Lost)
-    }
-
-    pub fn pop(&mut self) -> Option<Value> {
-        match self {
-            Self::Received(values) => values.pop().filter(|value| !matches!(value, Value::ServerError(_))),
-            _ => None,
-        }
-    }
-
-    fn failure(&self) -> Option<String> {
-        let Self::Received(values) = self else {
-            return Some("no reply".to_owned());
-        };
-        values.iter().find_map(|value| match value {
-            Value::ServerError(error) => Some(format!("a command was refused with {:?}", error.code())),
-            _ => None,
-        })
+impl State {
+    fn note_check(&mut self, has_passed: bool) {
+        self.failing_since = (!has_passed).then(|| self.failing_since.unwrap_or_else(Instant::now));
+        (self.has_tried, self.has_worked) = (true, self.has_worked || has_passed);
+        let patience = if self.has_worked { PATIENCE } else { PATIENCE_AT_FIRST };
+        self.is_alone = self.failing_since.is_some_and(|since| since.elapsed() >= patience);
     }
 }
 
@@ -95,21 +76,21 @@ impl Link {
     }
 
     pub fn sharing(&self) -> Sharing {
-        match self.state.borrow().failing_since {
-            None => Sharing::Working,
-            Some(since) if since.elapsed() < PATIENCE => Sharing::Waiting,
-            Some(_) => Sharing::Alone,
+        match *self.state.borrow() {
+            State { failing_since: None, .. } => Sharing::Working,
+            State { is_alone: false, .. } => Sharing::Waiting,
+            State { is_alone: true, .. } => Sharing::Alone,
         }
     }
 
     /// Fails at once while there is no connection, except that the first requests wait for the first one.
-    pub async fn send(&self, pipeline: &Pipeline) -> Replies {
+    pub async fn send(&self, fill: impl FnOnce(&mut Commands) -> &mut Commands) -> Replies {
         let mut state = self.state.subscribe();
         let tried = timeout(COMMAND_TIMEOUT, state.wait_for(|state| state.has_tried)).await;
         let Some(mut connection) = tried.ok().and_then(|state| state.ok()?.connection.clone()) else {
             return Replies::NotSent;
         };
-        let replies = exchange(&mut connection, pipeline).await;
+        let replies = fill(&mut Commands::new(connection.naming)).send(&mut connection.inner).await;
         if !replies.all_succeeded() {
             self.state.send_modify(|state| {
                 state.failing_since.get_or_insert_with(Instant::now);
@@ -121,9 +102,7 @@ impl Link {
     }
 
     pub async fn write(&self, batch: Batch) {
-        let mut pipeline = redis::pipe();
-        batch.add_to(&mut pipeline);
-        if !pipeline.is_empty() && !self.send(&pipeline).await.all_succeeded() {
+        if batch.bytes() > 0 && !self.send(|commands| commands.write(&batch)).await.all_succeeded() {
             self.write_later(batch);
         }
     }
@@ -151,60 +130,59 @@ impl Link {
     }
 
     /// Never returns.
-    pub async fn keep_up(&self) {
+    pub async fn keep_up(&'static self) {
         let mut reported = None;
         loop {
-            let checked = self.check().await;
-            self.state.send_modify(|state| {
-                state.has_tried = true;
-                state.failing_since = checked.is_err().then(|| state.failing_since.unwrap_or_else(Instant::now));
-            });
-            let (sharing, reason) = (self.sharing(), checked.err());
-            match sharing {
-                _ if reported == Some(sharing) => {}
-                Sharing::Working => tracing::info!("this replica shares its memory through Redis"),
-                Sharing::Waiting => tracing::warn!(reason, "Redis is failing, so refreshes are asked to wait"),
-                Sharing::Alone => tracing::error!(reason, "Redis is still failing, so this replica goes on alone"),
+            let reason = self.check().await.err();
+            self.state.send_modify(|state| state.note_check(reason.is_none()));
+            let news = (self.sharing(), reason);
+            match &news {
+                _ if reported.as_ref() == Some(&news) => {}
+                (Sharing::Working, _) => tracing::info!("this replica shares its memory through Redis"),
+                (Sharing::Waiting, reason) => {
+                    tracing::warn!(reason, "Redis is failing, so refreshes are asked to wait")
+                }
+                (Sharing::Alone, reason) => {
+                    tracing::error!(reason, "Redis is still failing, so this replica goes on alone")
+                }
             }
-            reported = Some(sharing);
-            match reason {
-                None => drop(timeout(CHECK_INTERVAL, self.trouble.notified()).await),
-                Some(_) => sleep(RETRY_INTERVAL).await,
+            match reported.insert(news).0 {
+                Sharing::Working => drop(timeout(HEARTBEAT_INTERVAL, self.trouble.notified()).await),
+                Sharing::Waiting => sleep(RETRY_INTERVAL).await,
+                Sharing::Alone => sleep(RETRY_INTERVAL_ALONE).await,
             }
         }
     }
 
     /// After a failure it connects anew, because the address may now lead to another server.
-    async fn check(&self) -> Result<(), String> {
+    async fn check(&'static self) -> Result<(), String> {
         let kept = {
             let state = self.state.borrow();
             state.connection.clone().filter(|_| state.failing_since.is_none())
         };
+        let probe = if kept.is_some() { probe::heartbeat } else { probe::everything };
         let mut connection = match kept {
             Some(connection) => connection,
-            None => match timeout(CONNECT_TIMEOUT, connect(self.config, self.address)).await {
-                Ok(connected) => connected.map_err(|error| format!("cannot connect: {error}"))?,
-                Err(_) => return Err("connecting timed out".to_owned()),
+            None => match patiently(CONNECT_TIMEOUT, connect(self.config, self.address, &self.trouble)).await {
+                Some(connected) => connected.map_err(|cause| format!("cannot connect: {cause}"))?,
+                None => return Err("connecting timed out".to_owned()),
             },
         };
         // Before any request uses the connection, so that none overtakes an answer that is still to be written.
-        let replies = self.catch_up(&mut connection).await;
+        let replies = self.catch_up(&mut connection, probe).await;
         self.state.send_modify(|state| state.connection = (!replies.may_have_run()).then_some(connection));
         replies.failure().map_or(Ok(()), Err)
     }
 
-    async fn catch_up(&self, connection: &mut MultiplexedConnection) -> Replies {
+    async fn catch_up(&self, connection: &mut Connection, probe: fn(Naming) -> Commands) -> Replies {
         loop {
             let batches: Vec<Batch> = {
                 let waiting = &mut self.backlog.lock().batches;
                 waiting.drain(..waiting.len().min(BATCHES_AT_ONCE)).collect()
             };
-            // It does all that a refresh does. A full Redis answers PING, and a cluster takes commands on one name.
-            let (mut pipeline, mut probe) = (redis::pipe(), Batch::default());
-            pipeline.cmd("MGET").arg(&[PROBE, "vestibule:probe:other"]);
-            probe.put(PROBE.to_owned(), String::new(), crate::memory::unix_now() + 10, true);
-            batches.iter().chain([&probe]).for_each(|batch| batch.add_to(&mut pipeline));
-            let replies = exchange(connection, &pipeline).await;
+            let mut commands = probe(connection.naming);
+            batches.iter().for_each(|batch| _ = commands.write(batch));
+            let replies = commands.send(&mut connection.inner).await;
             let mut backlog = self.backlog.lock();
             if !replies.all_succeeded() {
                 batches.into_iter().rev().for_each(|batch| backlog.batches.push_front(batch));
@@ -215,12 +193,5 @@ impl Link {
                 return replies;
             }
         }
-    }
-}
-
-async fn exchange(connection: &mut MultiplexedConnection, pipeline: &Pipeline) -> Replies {
-    match patiently(COMMAND_TIMEOUT, connection.req_packed_commands(pipeline, 0, pipeline.len())).await {
-        Some(Ok(values)) => Replies::Received(values),
-        _ => Replies::Lost,
     }
 }

@@ -1,8 +1,11 @@
 //! The entries that replicas share in Redis. Whoever controls Redis learns no token and can forge no entry.
 
 mod batch;
+mod commands;
 mod connect;
 mod link;
+mod naming;
+mod probe;
 
 use std::time::Duration;
 
@@ -58,11 +61,9 @@ impl SharedMemory {
     /// let go, so whoever gets the lease sees its answer.
     pub async fn claim(&self, digest: Digest, lease: &str, news: &[Change]) -> (Known, Lease) {
         let (names, news) = (self.names_to_read(digest), self.batch(news, None));
-        let mut pipeline = redis::pipe();
-        news.add_to(&mut pipeline);
-        pipeline.cmd("SET").arg(&names[0]).arg(lease).arg("NX").arg("EX").arg(LEASE_TIME.as_secs());
-        pipeline.cmd("MGET").arg(&names);
-        let mut replies = self.link.send(&pipeline).await;
+        let seconds = LEASE_TIME.as_secs();
+        let mut replies =
+            self.link.send(|commands| commands.write(&news).add(&names[0], lease, seconds).get_all(&names)).await;
         if !replies.all_succeeded() {
             // Redis may yet carry out a command that timed out, so a lease that we never saw is let go too.
             self.link.write_later(if replies.may_have_run() { news.releasing(&names[0], lease) } else { news });
@@ -76,7 +77,7 @@ impl SharedMemory {
 
     pub async fn look_up(&self, digest: Digest) -> (Known, Lease) {
         let names = self.names_to_read(digest);
-        let values = self.link.send(redis::pipe().cmd("MGET").arg(&names)).await.pop();
+        let values = self.link.send(|commands| commands.get_all(&names)).await.pop();
         let was_read = values.is_some();
         match self.read(&names, values) {
             (known, Some(holder)) => (known, Lease::Theirs(holder)),
@@ -95,8 +96,8 @@ impl SharedMemory {
 
     async fn get<T: DeserializeOwned>(&self, kind: Kind, digest: Digest) -> Option<Option<T>> {
         let name = self.name(kind, digest);
-        match self.link.send(redis::pipe().cmd("MGET").arg(&name)).await.pop() {
-            Some(values) => Some(self.open(&name, values.as_sequence().and_then(<[Value]>::first))),
+        match self.link.send(|commands| commands.get(&name)).await.pop() {
+            Some(value) => Some(self.open(&name, Some(&value))),
             None => (self.lease_without_redis() == Lease::NotShared).then_some(None),
         }
     }
@@ -113,9 +114,8 @@ impl SharedMemory {
         let Some(sealed) = self.seal(&name, unix_now() + seconds, &spender) else {
             return false;
         };
-        let mut pipeline = redis::pipe();
-        pipeline.cmd("SET").arg(&name).arg(sealed).arg("NX").arg("EX").arg(seconds).cmd("GET").arg(&name);
-        let first_spender = self.open::<String>(&name, self.link.send(&pipeline).await.pop().as_ref());
+        let mut replies = self.link.send(|commands| commands.add(&name, &sealed, seconds).get(&name)).await;
+        let first_spender = self.open::<String>(&name, replies.pop().as_ref());
         first_spender.is_some_and(|first| first != spender)
     }
 
@@ -132,7 +132,7 @@ impl SharedMemory {
     /// It depends on no key of the ring, or replicas in the middle of a rotation would take two leases.
     fn name(&self, kind: Kind, digest: Digest) -> String {
         let hash = seal::digest(&[kind.into(), self.config.public_url.as_str(), &digest.to_string()]);
-        format!("vestibule:{hash}")
+        format!("{}{hash}", naming::PREFIX)
     }
 
     fn names_to_read(&self, digest: Digest) -> [String; 4] {
