@@ -13,6 +13,28 @@ pub fn hash(value: &str) -> String {
     hash
 }
 
+/// A flow's cookie. Once a callback has been answered, it serves only to repeat that one.
+pub struct CookieValue<'a> {
+    /// What `state` holds the hash of.
+    pub secret: &'a str,
+    /// The hash of that callback, and when it may no longer be repeated.
+    pub answered: Option<(&'a str, u64)>,
+}
+
+impl<'a> CookieValue<'a> {
+    pub fn parse(value: &'a str) -> Self {
+        let mut parts = value.splitn(3, '~');
+        let secret = parts.next().unwrap_or_default();
+        let answered = parts.next().map(|hash| (hash, parts.next().and_then(|time| time.parse().ok()).unwrap_or(0)));
+        Self { secret, answered }
+    }
+
+    /// An older replica takes this for another flow's cookie, and refuses it.
+    pub fn after_answering(&self, callback_hash: &str, until: u64) -> String {
+        format!("{}~{callback_hash}~{until}", self.secret)
+    }
+}
+
 pub struct FlowCookieName {
     name: String,
     secure: bool,
@@ -26,14 +48,14 @@ impl FlowCookieName {
         Self { name, secure }
     }
 
-    /// The value of a `Set-Cookie` header. An age of 0 clears the cookie.
+    /// The value of a `Set-Cookie` header.
     pub fn set(&self, value: &str, max_age: u64) -> String {
         let secure = if self.secure { "; Secure" } else { "" };
         format!("{}={value}; Path=/; Max-Age={max_age}; HttpOnly; SameSite=Lax{secure}", self.name)
     }
 
-    pub fn find<'a>(&self, cookie_header: &'a str) -> Option<&'a str> {
+    pub fn find<'a>(&self, cookie_header: &'a str) -> Option<CookieValue<'a>> {
         let mut pairs = cookie_header.split(';').filter_map(|pair| pair.trim().split_once('='));
-        pairs.find(|(name, _)| *name == self.name).map(|(_, value)| value)
+        pairs.find(|(name, _)| *name == self.name).map(|(_, value)| CookieValue::parse(value))
     }
 }

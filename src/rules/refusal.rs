@@ -31,6 +31,7 @@ pub enum Cause {
 
     TokenInvalid,
     FlowExpired,
+    FlowEnded,
     FlowKeyGone,
     OtherApp,
     OtherInstall,

@@ -155,3 +155,32 @@ async fn a_region_from_the_callback_is_used_only_from_the_list() {
     assert_eq!(proxy.revoke(&connection, "refresh_token").await.status, 204);
     assert_eq!([default.calls(), europe.calls(), stranger.calls()], [0, 3, 0]);
 }
+
+#[tokio::test]
+async fn only_the_same_browser_may_repeat_only_the_same_callback_for_a_minute() {
+    for app in ["", "max_state_length = 200"] {
+        let (provider, proxy) = start("", app).await;
+        let begun = proxy.auth(&[]).await.begun();
+        let code = provider.approve(&begun.provider_url);
+        let first = proxy.callback(&begun, &[("code", &code)]).await;
+        assert!(first.header("set-cookie").contains("; Max-Age=60;"), "{first:?}");
+        let browser = begun.after(&first);
+
+        let again = proxy.callback(&browser, &[("code", &code)]).await;
+        assert_eq!(browser.after(&again).cookie, browser.cookie, "the minute was extended");
+        proxy.exchange(again.exchange_request()).await.ok();
+        proxy.exchange(first.exchange_request()).await.refused("400 invalid_grant restart");
+
+        let with_cookie = |cookie: String| Begun { cookie, ..begun.clone() };
+        let lapsed = with_cookie(format!("{}~1", browser.cookie.rsplit_once('~').unwrap().0));
+        for (browser, code, cause) in [
+            (&browser, "another", "flow_ended"),
+            (&lapsed, &code, "flow_ended"),
+            (&with_cookie(String::new()), &code, "cookie_missing"),
+            (&with_cookie(browser.cookie.replacen('=', "=x", 1)), &code, "cookie_foreign"),
+        ] {
+            let reply = proxy.callback(browser, &[("code", code)]).await;
+            assert_eq!(proxy.line_of(reply.refused("400 invalid_grant")).await["cause"], cause);
+        }
+    }
+}

@@ -40,7 +40,7 @@ async fn cancel_returns_a_denial_and_ends_the_flow() {
     let cancel = page.link("cancel").replace("https://connect.example.com", &proxy.url);
     let back = send(proxy.client.get(cancel).header("cookie", page.begun().cookie)).await;
     assert_eq!(back.header("location"), format!("{CALLBACK}&error=access_denied&state=site-state"));
-    assert!(back.header("set-cookie").contains("=; Path=/; Max-Age=0;"));
+    proxy.callback(&page.begun().after(&back), &[("code", "c")]).await.refused("400 invalid_grant");
 }
 
 #[tokio::test]
@@ -57,7 +57,7 @@ async fn the_cookie_is_host_only_and_secure_except_on_loopback_http() {
 }
 
 #[tokio::test]
-async fn parallel_tabs_each_finish_and_clear_only_their_own_cookie() {
+async fn parallel_tabs_each_finish_and_end_only_their_own_cookie() {
     let (provider, proxy) = start("", "").await;
     let tabs = [proxy.auth(&[("state", "0")]).await.begun(), proxy.auth(&[("state", "1")]).await.begun()];
     let jar = format!("other=caf\u{e9}; {}; {}", tabs[0].cookie, tabs[1].cookie);

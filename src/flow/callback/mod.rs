@@ -7,6 +7,7 @@ use params::code_param;
 
 use super::redeem::code_hash;
 use super::{Entrance, Findings, Snapshot, WayBack, purposes};
+use crate::claims::cookie::CookieValue;
 use crate::claims::{
     CodeContext, Flow, FlowCookie, FlowCookieName, FlowKind, GrantContext, HandoffCode, OauthCode, State, cookie,
 };
@@ -17,10 +18,12 @@ use crate::seal::ProviderCode;
 
 const MAX_CODE_LENGTH: usize = 8192;
 const MAX_PARAM_LENGTH: usize = 512;
+/// Safari may ask for a callback twice, and so may a reload.
+const SECONDS_TO_REPEAT: u64 = 60;
 
 pub struct ReturnToSite {
     pub location: String,
-    pub clear_cookie: String,
+    pub set_cookie: String,
 }
 
 /// `path_app` is the last segment of `/callback/{app}`.
@@ -33,14 +36,23 @@ pub fn callback(
 ) -> Result<ReturnToSite, Refusal> {
     let (app, entrance, state) = open_state(snapshot, findings, path_app, reply)?;
     let cookie_name = FlowCookieName::new(snapshot.public_url, &state.cookie_hash);
-    let flow = flow_of_this_browser(snapshot, findings, entrance, state, cookie_name.find(cookies))?;
+    let (flow, cookie) = flow_of_this_browser(snapshot, findings, entrance, state, cookie_name.find(cookies))?;
+    let (expires_at, repeat_until) = match cookie.answered {
+        None => (flow.expires_at, snapshot.now + SECONDS_TO_REPEAT),
+        // The browser can rewrite its cookie, so what that says gains it a minute at most.
+        Some((hash, until)) if hash == reply.hash() && snapshot.now < until => {
+            (flow.expires_at + SECONDS_TO_REPEAT, until.min(snapshot.now + SECONDS_TO_REPEAT))
+        }
+        Some(_) => return Err(Cause::FlowEnded.because("This flow has already returned to its site.")),
+    };
+    let set_cookie = cookie_name.set(&cookie.after_answering(&reply.hash(), repeat_until), repeat_until - snapshot.now);
     let admitted = snapshot
         .admit(app, &flow.owner(&app.slug))
         .and_then(|()| entrance.admit(app, "callback_url", &flow.callback_url));
     let is_admitted = admitted.is_ok();
-    let outcome = snapshot.refuse_expired("state", flow.expires_at).and(admitted);
+    let outcome = snapshot.refuse_expired("state", expires_at).and(admitted);
     match outcome.and_then(|()| pass_on(snapshot, app, &flow, reply)) {
-        Ok(location) => Ok(ReturnToSite { location, clear_cookie: cookie_name.set("", 0) }),
+        Ok(location) => Ok(ReturnToSite { location, set_cookie }),
         Err(refusal) if is_admitted => {
             let error = if refusal.cause == Cause::FlowExpired { "flow_expired" } else { "server_error" };
             let is_an_app = flow.callback_url.has_private_scheme()
@@ -135,31 +147,32 @@ fn open_state<'a>(
     Ok((app, entrance, state))
 }
 
-fn flow_of_this_browser(
+fn flow_of_this_browser<'a>(
     snapshot: &Snapshot,
     findings: &Findings,
     entrance: Entrance,
     state: State,
-    cookie: Option<&str>,
-) -> Result<Flow, Refusal> {
+    cookie: Option<CookieValue<'a>>,
+) -> Result<(Flow, CookieValue<'a>), Refusal> {
     let own_cookie = match cookie {
         None => Err(Cause::CookieMissing.because(format!(
             "The flow's cookie did not arrive. A flow must begin at {}, in the same browser.",
             snapshot.public_url.as_str()
         ))),
-        Some(value) if seal::constant_time_eq(&cookie::hash(value), &state.cookie_hash) => Ok(value),
+        Some(value) if seal::constant_time_eq(&cookie::hash(value.secret), &state.cookie_hash) => Ok(value),
         Some(_) => Err(Cause::CookieForeign.because("The flow's cookie does not match `state`.")),
     };
     let flow = match state.flow {
         Some(flow) => flow,
         None => {
-            snapshot.open_flow_token_as::<FlowCookie>(purposes(entrance).1, "cookie", own_cookie.clone()?)?.claims.flow
+            let sealed = own_cookie.as_ref().map_err(Refusal::clone)?.secret;
+            snapshot.open_flow_token_as::<FlowCookie>(purposes(entrance).1, "cookie", sealed)?.claims.flow
         }
     };
     findings.note_owner(&flow.owner(&state.app));
     // Expiry is the better explanation when the cookie has lapsed with the flow.
     match own_cookie {
-        Ok(_) => Ok(flow),
+        Ok(cookie) => Ok((flow, cookie)),
         Err(refusal) => snapshot.refuse_expired("state", flow.expires_at).and(Err(refusal)),
     }
 }

@@ -1,5 +1,6 @@
 //! The parameters of the provider's callback, however it spells a failure.
 
+use crate::claims::cookie;
 use crate::config::{App, Step};
 use crate::rules::{Cause, Refusal};
 use crate::seal;
@@ -15,6 +16,10 @@ impl CallbackParams {
             true => Ok(first.filter(|value| !value.is_empty())),
             false => Err(Refusal::bad_field(name, "is repeated")),
         }
+    }
+
+    pub(super) fn hash(&self) -> String {
+        cookie::hash(&url::form_urlencoded::Serializer::new(String::new()).extend_pairs(&self.0).finish())
     }
 
     /// A provider's marketplace sends a browser here with no flow of ours, and some providers leave it out of a denial.

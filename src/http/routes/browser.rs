@@ -60,7 +60,7 @@ enum Returned {
         /// The site's URL with `state`, and `code` and `code_context`, or `handoff_code`, or `error`.
         #[oai(header = "Location")]
         String,
-        /// Clears the flow's cookie.
+        /// Ends the flow's cookie. For a minute it still serves to repeat this very callback.
         #[oai(header = "Set-Cookie")]
         String,
     ),
@@ -88,7 +88,7 @@ impl<'a> FromRequest<'a> for CallbackParams {
     }
 }
 
-/// A browser may fetch a page before anyone asks for it, and throws an error away. A redirect would clear the cookie.
+/// A browser may fetch a page before anyone asks for it, and throws an error away. A redirect would end the flow.
 fn refuse_speculative_load(request: &Request) -> Result<(), Refusal> {
     let purposes = ["sec-purpose", "purpose", "x-purpose", "x-moz"].into_iter().filter_map(|name| request.header(name));
     let mut purposes = purposes.map(str::to_ascii_lowercase);
@@ -108,7 +108,7 @@ fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Returned>
     let cookies = cookies.collect::<Vec<_>>().join(";");
     let scope = RequestScope::of(request)?;
     let back = flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies)?;
-    Ok(Returned::ToSite(back.location, back.clear_cookie))
+    Ok(Returned::ToSite(back.location, back.set_cookie))
 }
 
 fn repost(request: &Request, reply: &CallbackParams) -> Result<Reposted> {

@@ -66,8 +66,8 @@ impl WireError {
             SpeculativeLoad => (400, "invalid_request", "retry"),
             BadScope => (400, "invalid_scope", "fix_request"),
             Unsupported => (400, "unsupported_operation", "fix_request"),
-            TokenInvalid | FlowExpired | FlowKeyGone | OtherApp | OtherInstall | OtherCallback | OtherCode
-            | WrongVerifier | CookieMissing | CookieForeign | CodeSpent | CodeRefused => {
+            TokenInvalid | FlowExpired | FlowEnded | FlowKeyGone | OtherApp | OtherInstall | OtherCallback
+            | OtherCode | WrongVerifier | CookieMissing | CookieForeign | CodeSpent | CodeRefused => {
                 (400, "invalid_grant", "restart")
             }
             GrantDead => (401, "reconnect_required", "reconnect"),

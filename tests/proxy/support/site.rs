@@ -23,6 +23,13 @@ pub struct Begun {
     pub cookie: String,
 }
 
+impl Begun {
+    /// With the cookie that the browser has after this reply.
+    pub fn after(&self, reply: &Reply) -> Self {
+        Self { cookie: reply.header("set-cookie").split(';').next().unwrap().to_owned(), ..self.clone() }
+    }
+}
+
 impl Reply {
     #[track_caller]
     pub fn begun(&self) -> Begun {
