@@ -65,7 +65,9 @@ impl Memory {
         let (started, mut pause) = (Instant::now(), FIRST_POLL);
         let (outcome, changes, lease) = loop {
             let (known, lease) = self.claim(refresh, &our_name, &std::mem::take(&mut news)).await;
-            match refresh.next_turn(known, &lease, started.elapsed(), unix_now()) {
+            // A caller who joined late has time of its own left.
+            let waited = if waiters.is_closed() { started.elapsed() } else { Duration::ZERO };
+            match refresh.next_turn(known, &lease, waited, unix_now()) {
                 Turn::Answer(outcome, changes) => break (*outcome, changes, lease),
                 Turn::CallProvider => {
                     let outcome = call.await;
