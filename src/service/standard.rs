@@ -32,6 +32,9 @@ impl<'a> Issuer<'a> {
         let admitted = self.proxy.admit(self.record, app, (Entrance::Standard, "redirect_uris"), uris, license).await;
         let install = admitted.map_err(|refusal| match refusal.cause {
             Cause::BadField => Refusal { cause: Cause::BadRedirectUri, ..refusal },
+            Cause::LicenseRefused => {
+                Cause::LicenseRefused.because(format!("{refusal} It is read from `Authorization`, as a bearer token."))
+            }
             _ => refusal,
         })?;
         standard::register(&snapshot, install, method)

@@ -23,7 +23,7 @@ async fn a_refusal_reaches_a_client_that_sends_its_whole_body_first() {
     // More than the sockets' buffers hold.
     let body = "x".repeat(24 << 20);
     for (start, authorization, status) in [
-        ("POST /api/orders", "wrong", 400),
+        ("POST /api/orders", "wrong", 401),
         ("POST /api/admin", &token, 403),
         ("POST /refresh", "wrong", 401),
         ("POST /installs", "", 413),

@@ -65,3 +65,29 @@ async fn an_app_adds_to_its_presets_parameters_and_can_remove_one() {
     let found = ["p", "hd", "access_type", "prompt"].map(|name| param(&url, name));
     assert_eq!(found, [Some("B2C".into()), Some("a&b".into()), Some("offline".into()), None]);
 }
+
+#[tokio::test]
+async fn a_stripped_or_replaced_authorization_is_named_and_costs_no_connection() {
+    let (provider, proxy) = start("", &format!("standard_oauth = true\n{CUSTODY}")).await;
+    let client = proxy.register("client_secret_basic").await;
+    let refresh_token = text(&proxy.tokens_for(&provider, &client).await, "refresh_token").to_owned();
+    let signature = "AWS4-HMAC-SHA256 Credential=AKIA/20261219/lambda, Signature=0f";
+    let identity_token = "Bearer eyJhbGciOiJSUzI1NiJ9.eyJhdWQiOiJydW4ifQ.c2ln";
+    for header in [None, Some(signature), Some(identity_token), Some("Basic c3RhZ2luZzpwYXNz"), Some("opaque")] {
+        let post = async |route: &str, body: Value| {
+            let request = proxy.json_request(route, &Value::Null, &body);
+            send(header.iter().fold(request, |request, value| request.header("authorization", *value))).await
+        };
+        for route in ["/token", "/refresh", "/revoke", "/installs/renew", "/api/orders"] {
+            post(route, json!({})).await.refused("401 missing_credentials fix_request").says("Authorization");
+        }
+        let mut body = json!({ "grant_type": "refresh_token", "refresh_token": "r", "token": "t" });
+        for route in ["/oauth/shop/token", "/oauth/shop/revoke"] {
+            post(route, body.clone()).await.refused("400 invalid_request fix_request").says("Authorization");
+        }
+        body["client_id"] = client.id.clone().into();
+        post("/oauth/shop/token", body.clone()).await.refused("400 invalid_request fix_request").says("Authorization");
+        (body["client_secret"], body["refresh_token"]) = (client.secret.clone().into(), refresh_token.clone().into());
+        post("/oauth/shop/token", body).await.ok();
+    }
+}

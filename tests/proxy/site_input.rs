@@ -117,7 +117,7 @@ async fn bearer_may_be_in_any_case() {
     };
     assert_eq!(renew("bearer ").await.ok()["install_id"], install["install_id"]);
     assert_eq!(
-        renew("Basic").await.refused("401 invalid_install enroll").header("www-authenticate"),
+        renew("Basic").await.refused("401 missing_credentials fix_request").header("www-authenticate"),
         "Bearer realm=\"vestibule\""
     );
 }

@@ -48,14 +48,14 @@ async fn an_install_needs_its_own_secret() {
     let (provider, proxy) = start("", STANDARD).await;
     let (client, other) = (proxy.register("client_secret_post").await, proxy.register("client_secret_post").await);
     let (tokens, code) = (proxy.tokens_for(&provider, &client).await, proxy.code_for(&provider, &client, &[]).await);
-    for (secret, action) in
-        [("", "fix_request"), ("wrong", "enroll"), (&other.secret, "enroll"), (&client.id, "enroll")]
+    let wrong = "401 invalid_client enroll";
+    for (secret, expected) in
+        [("", "400 invalid_request fix_request"), ("wrong", wrong), (&other.secret, wrong), (&client.id, wrong)]
     {
-        let (impostor, expected) =
-            (Client { secret: secret.into(), ..client.clone() }, format!("401 invalid_client {action}"));
-        assert_eq!(proxy.trade(&impostor, &code, &[]).await.refused(&expected).header("www-authenticate"), "");
-        proxy.refresh_as(&impostor, &tokens).await.refused(&expected);
-        proxy.revoke_as(&impostor, text(&tokens, "refresh_token")).await.refused(&expected);
+        let impostor = Client { secret: secret.into(), ..client.clone() };
+        assert_eq!(proxy.trade(&impostor, &code, &[]).await.refused(expected).header("www-authenticate"), "");
+        proxy.refresh_as(&impostor, &tokens).await.refused(expected);
+        proxy.revoke_as(&impostor, text(&tokens, "refresh_token")).await.refused(expected);
     }
     let by_basic =
         proxy.json_request("/oauth/shop/revoke", &Value::Null, &json!({ "token": "t", "client_id": other.id }));

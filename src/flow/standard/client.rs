@@ -53,7 +53,9 @@ pub fn authenticate<'a>(
     app: &'a App,
     credentials: &ClientCredentials,
 ) -> Result<Client<'a>, Refusal> {
-    let missing = |field: &str| Cause::NoCredentials.because(format!("`{field}` is missing."));
+    let missing = |field: &str| {
+        Cause::NoCredentials.because(format!("No `{field}` of this proxy arrived, in `Authorization` or in the body."))
+    };
     let context = match named_client(snapshot, app, credentials.id.as_deref().ok_or_else(|| missing(FIELD))?)? {
         NamedClient::Public(client, uris) => return Ok(Client::Public(app, client, uris.unwrap_or_default())),
         NamedClient::Install(context) => context,

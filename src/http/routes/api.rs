@@ -2,7 +2,7 @@
 
 use hyper::{Request, Response};
 
-use crate::http::wire::caller::{RequestScope, bearer};
+use crate::http::wire::caller::{RequestScope, credential};
 use crate::http::wire::route::{Callers, Route};
 use crate::memory::InstallAllowance;
 use crate::provider::{ApiCall, Stream};
@@ -25,5 +25,5 @@ async fn forward(scope: RequestScope, path: &str, request: Request<Stream>) -> R
         query: head.uri.query(),
         body,
     };
-    scope.proxy.forward(&scope.record, bearer(&head.headers)?, call).await
+    scope.proxy.forward(&scope.record, credential(&head.headers)?, call).await
 }

@@ -19,6 +19,7 @@ use crate::http::wire::input::{Body, Query};
 use crate::http::wire::route::{Audience, Route};
 use crate::http::wire::standard_shapes::*;
 use crate::rules::{Cause, Refusal, decode_lossy};
+use crate::seal;
 use crate::service::{Issuer, TokenGrant};
 
 #[derive(ApiResponse)]
@@ -47,8 +48,13 @@ fn credentials(request: &Request, id: Option<String>, secret: Option<String>) ->
     };
     let pair =
         STANDARD_NO_PAD.decode(encoded.trim().trim_end_matches('=')).ok().and_then(|pair| String::from_utf8(pair).ok());
-    let pair = pair.ok_or_else(|| Cause::BadCredentials.because("`Authorization` is not valid Basic."))?;
+    let pair = pair.unwrap_or_default();
     let (basic_id, basic_secret) = pair.split_once(':').unwrap_or((&pair, ""));
+    // Any other is a front end's own.
+    let named = decode_lossy(basic_id);
+    if !named.is_empty() && Some(named.trim()) != path_parameter(request) && !seal::is_shaped_like_ours(named.trim()) {
+        return Ok(ClientCredentials { id, secret });
+    }
     let agreed = |field: &str, by_basic: &str, in_body: Option<String>| match (decode_lossy(by_basic), in_body) {
         (by_basic, in_body) if by_basic.is_empty() => Ok(in_body),
         (by_basic, Some(in_body)) if in_body != by_basic => {
@@ -97,7 +103,8 @@ routes!(impl StandardRoutes {
         .refuses(&[IN_A_FLOW, &[Cause::BadRedirectUri, Cause::BadClientMetadata]]))]
     async fn register(&self, request: &Request, body: Body<OauthRegisterRequest>) -> Result<Registered> {
         let (method, license) = (body.0.token_endpoint_auth_method.as_deref(), bearer(request.headers()).ok());
-        Ok(Registered::Created(Json(issuer(request)?.register(&body.0.redirect_uris, method, license).await?.into())))
+        let client = issuer(request)?.register(&body.0.redirect_uris, method, license).await?;
+        Ok(Registered::Created(Json(client.into())))
     }
 
     /// Begin a standard flow

@@ -11,6 +11,7 @@ use crate::flow;
 use crate::flow::{Findings, Install, Snapshot};
 use crate::http::wire::route::{Callers, MountedRoute};
 use crate::rules::{Cause, Refusal};
+use crate::seal;
 use crate::service::{Proxy, RequestRecord};
 
 const SCHEME: &str = "installSecret";
@@ -47,6 +48,19 @@ pub fn path_parameter(request: &Request) -> Option<&str> {
     RequestScope::of(request).ok()?.route.parameter(request.uri().path())
 }
 
+/// Nothing that a site could mend by enrolling or connecting again.
+fn not_our_credentials() -> Refusal {
+    Cause::NoCredentials.because(
+        "`Authorization` must be the word Bearer, a space and a credential that this proxy issued. \
+         If the client sends that, something in front of the proxy replaces the header.",
+    )
+}
+
+/// A bearer token that this proxy may have issued.
+pub fn credential(headers: &HeaderMap) -> Result<&str, Refusal> {
+    Some(bearer(headers)?).filter(|token| seal::is_shaped_like_ours(token)).ok_or_else(not_our_credentials)
+}
+
 pub fn bearer(headers: &HeaderMap) -> Result<&str, Refusal> {
     let mut values = headers.get_all(header::AUTHORIZATION).iter();
     let value = values.next().ok_or_else(|| Cause::NoCredentials.because("No Authorization header arrived."))?;
@@ -55,7 +69,7 @@ pub fn bearer(headers: &HeaderMap) -> Result<&str, Refusal> {
     }
     match value.to_str().ok().and_then(|value| value.trim().split_once(' ')) {
         Some((scheme, credentials)) if scheme.eq_ignore_ascii_case("bearer") => Ok(credentials.trim()),
-        _ => Err(Cause::BadCredentials.because("`Authorization` must be the word Bearer, a space and the credential.")),
+        _ => Err(not_our_credentials()),
     }
 }
 
@@ -85,7 +99,7 @@ impl<'a, const EVEN_IF_BLOCKED: bool> ApiExtractor<'a> for Caller<'a, EVEN_IF_BL
     }
 
     async fn from_request(request: &'a Request, _: &mut RequestBody, _: ExtractParamOptions<()>) -> poem::Result<Self> {
-        let (scope, secret) = (RequestScope::of(request)?, bearer(request.headers())?);
+        let (scope, secret) = (RequestScope::of(request)?, credential(request.headers())?);
         let install = match EVEN_IF_BLOCKED {
             true => flow::authenticate_even_if_blocked(&scope.snapshot(), scope.findings(), secret)?,
             false => flow::authenticate(&scope.snapshot(), scope.findings(), secret)?,

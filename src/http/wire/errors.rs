@@ -32,6 +32,8 @@ impl WireError {
         let (status, error, action) = match (cause, self.status) {
             (UnknownKey | FlowKeyGone | Unsupported, _) => (503, "temporarily_unavailable", "contact_vendor"),
             (GrantDead | TokenKeyRetired, _) => (400, "invalid_grant", "reconnect"),
+            // A front end may have taken them away, and the client's registration is then not at fault.
+            (NoCredentials, _) => (400, "invalid_request", self.action),
             (UnknownGrantType, _) => (400, "unsupported_grant_type", self.action),
             (RawTokenOfPublicClient, _) => (400, "unsupported_token_type", self.action),
             (BadRedirectUri, _) => (400, "invalid_redirect_uri", self.action),
