@@ -23,8 +23,8 @@ pub fn read_all(
     for (slug, node) in sections {
         let mut section = section_of(&slug, node.value)?;
         section.listing = listing.as_ref().map(|_| Vec::new());
-        let dropped_from_preset = apply_preset(&mut section, &mut loaded)?;
-        let app = App { dropped_from_preset, ..App::read(&mut section, slug, public_url)? };
+        let preset_warnings = apply_preset(&mut section, &mut loaded)?;
+        let app = App { preset_warnings, ..App::read(&mut section, slug, public_url)? };
         let app = App { secrets: app.find_secrets(), ..app };
         require_credentials(&app, &section)?;
         refuse_raw_tokens_with_no_place(&app, &section)?;
@@ -59,8 +59,8 @@ fn section_of(slug: &str, value: Value) -> Read<Section> {
     Section::new(format!("{name}."), table, OF_AN_APP, HOMES)
 }
 
-/// Gives the preset's entries that the app's own lists leave out.
-fn apply_preset(section: &mut Section, loaded: &mut Vec<Preset>) -> Read<Vec<(String, Vec<String>)>> {
+/// Gives the warnings that come with it.
+fn apply_preset(section: &mut Section, loaded: &mut Vec<Preset>) -> Read<Vec<String>> {
     let Some(slug) = section.trimmed("provider")?.map(str::to_ascii_lowercase) else {
         return Ok(Vec::new());
     };
@@ -68,7 +68,7 @@ fn apply_preset(section: &mut Section, loaded: &mut Vec<Preset>) -> Read<Vec<(St
     if position == loaded.len() {
         loaded.push(presets::find(&slug).map_err(|fix| section.error("provider", "is not a preset", fix))??);
     }
-    let dropped = loaded[position].entries_dropped_by(section)?;
+    let warnings = loaded[position].warnings_for(section)?;
     // An app with a token host of its own does not mean its secret to go to the preset's.
     if section.value("token_url").is_some() && section.value("long_lived_url").is_none() {
         let mut settings = loaded[position].settings.clone();
@@ -77,7 +77,7 @@ fn apply_preset(section: &mut Section, loaded: &mut Vec<Preset>) -> Read<Vec<(St
     } else {
         section.underlay(&loaded[position].settings);
     }
-    Ok(dropped)
+    Ok(warnings)
 }
 
 fn require_credentials(app: &App, section: &Section) -> Read<()> {

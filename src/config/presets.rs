@@ -66,6 +66,8 @@ settings! {
     pub struct Preset(section, slug: &'static str, source: &'static str, settings: Table) {
         /// What a vendor should know before going live.
         notes: String = text().or("");
+        /// What may cost a site its flow or its connection. `check` and the log repeat it.
+        warning: Option<String> = text();
         /// Where its facts come from.
         sources: Vec<String> = phrases();
     }
@@ -78,9 +80,9 @@ settings! {
 }
 
 impl Preset {
-    /// An app's list replaces the preset's. With these lists, that is seldom meant.
-    pub(super) fn entries_dropped_by(&self, app: &Section) -> Read<Vec<(String, Vec<String>)>> {
-        let mut dropped = Vec::new();
+    pub(super) fn warnings_for(&self, app: &Section) -> Read<Vec<String>> {
+        let mut warnings = Vec::from_iter(self.warning.as_ref().map(|warning| format!("provider: {warning}")));
+        // An app's list replaces the preset's. With these lists, that is seldom meant.
         for (key, node) in &self.settings {
             let matters = key.ends_with("_errors")
                 || ["api_headers", "api_token_paths", "required_scopes"].contains(&key.as_str());
@@ -95,9 +97,11 @@ impl Preset {
             };
             let missing: Vec<String> =
                 entries.iter().filter(|entry| !is_kept(&entry.to_lowercase())).cloned().collect();
-            dropped.extend((!missing.is_empty()).then(|| (key.clone(), missing)));
+            if !missing.is_empty() {
+                warnings.push(format!("{key} replaces the preset's list, and leaves out {missing:?}."));
+            }
         }
-        Ok(dropped)
+        Ok(warnings)
     }
 }
 

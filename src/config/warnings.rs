@@ -5,9 +5,6 @@ use crate::config::{App, Custody, Enrollment, Step};
 use crate::rules::{HeaderPattern, PathPattern, is_loopback};
 
 fn about_entries(app: &App) -> impl Iterator<Item = String> {
-    let dropped = app.dropped_from_preset.iter();
-    let dropped =
-        dropped.map(|(key, entries)| format!("{key} replaces the preset's list, and leaves out {entries:?}."));
     let is_reached =
         |path: &&PathPattern| app.custody == Custody::Proxy && app.api_allow.iter().any(|rule| rule.reaches(path));
     let reached = app.api.api_token_paths.iter().filter(is_reached);
@@ -21,7 +18,7 @@ fn about_entries(app: &App) -> impl Iterator<Item = String> {
         is_a_placeholder(value) || (value.starts_with("sandbox-") && value.len() < 16 && !is_sandboxed)
     });
     let leftovers = leftovers.map(|(key, _)| format!("{key} looks like a placeholder that was never filled in."));
-    dropped.chain(leftovers).chain(reached.map(|path| {
+    app.preset_warnings.iter().cloned().chain(leftovers).chain(reached.map(|path| {
         format!("api_allow reaches {path:?}, which hands out tokens that the site would hold in the clear.")
     }))
 }

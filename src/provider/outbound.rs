@@ -67,6 +67,8 @@ impl Outbound {
         // A code that is written to a connection as it closes is lost, and gunicorn closes after 2 seconds.
         let longest_idle = if pool == Pool::Fresh { Duration::from_millis(900) } else { Duration::from_secs(90) };
         let mut builder = strict_client(tls)
+            // Reddit throttles all who share a name, and any provider may want to know whom to write to.
+            .user_agent(format!("vestibule/{} (+{})", env!("CARGO_PKG_VERSION"), self.config.public_url.as_str()))
             // Ends before the call's own timeout, so that "never connected" is known as such.
             .connect_timeout(self.config.limits.provider_timeout.mul_f32(0.8))
             .pool_idle_timeout(longest_idle);
@@ -120,7 +122,6 @@ pub fn tls_settings(mut roots: RootCertStore) -> Option<ClientConfig> {
 pub fn strict_client(tls: ClientConfig) -> ClientBuilder {
     Client::builder()
         .tls_backend_preconfigured(tls)
-        .user_agent(concat!("vestibule/", env!("CARGO_PKG_VERSION")))
         .redirect(redirect::Policy::none())
         .retry(retry::never())
         // Plain http is loopback, and must not be sent to an HTTP_PROXY.

@@ -10,6 +10,9 @@ use crate::provider::{Call, Operation};
 use crate::rules::{Cause, Endpoint, Place, Refusal, Sent};
 use crate::{flow, seal};
 
+/// In seconds. Instagram's first token lasts this long, and its reply does not say so.
+const SHORT_LIFE: u64 = 3600;
+
 impl Proxy {
     pub async fn redeem(&'static self, record: &RequestRecord, verified: &VerifiedCode<'_>) -> Result<Tokens, Refusal> {
         let install = verified.install();
@@ -29,9 +32,9 @@ impl Proxy {
         let mut grant = grant.map(|grant| Grant { token_host: app.token.host(place), ..grant });
         if let (Ok(grant), Some(url)) = (&mut grant, &app.token.long_lived_url) {
             // The code is spent, so a short-lived token is better than none.
-            if let Err(refusal) =
-                record.waiting_on_provider(Box::pin(self.lengthen(app, url, place, grant)).as_mut()).await
-            {
+            let traded = record.waiting_on_provider(Box::pin(self.lengthen(app, url, place, grant)).as_mut()).await;
+            if let Err(refusal) = traded {
+                grant.expires_in.get_or_insert(SHORT_LIFE);
                 tracing::warn!(
                     app = app.slug,
                     "long_lived_url gave no token, so the site gets the short-lived one: {refusal}"

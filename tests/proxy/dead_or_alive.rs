@@ -31,6 +31,15 @@ async fn presets_tell_dead_grants_from_live_ones() {
         ("salesforce", 400, described("invalid_grant", "ip restricted"), VENDORS_FAULT),
         ("salesforce", 400, described("invalid_grant", "expired access/refresh token"), RECONNECT),
         ("salesforce", 400, described("invalid_client_id", "client identifier invalid"), VENDORS_FAULT),
+        ("salesforce", 400, described("invalid_grant", "inactive user"), RECONNECT),
+        ("salesforce", 400, described("invalid_grant", "inactive organization"), RECONNECT),
+        ("salesforce", 400, described("invalid_grant", "authentication failure"), RETRY),
+        ("bitbucket", 400, described("invalid_request", "Invalid refresh_token"), RECONNECT),
+        ("pinterest", 401, r#"{"code":283,"message":"The authorization grant is invalid"}"#.into(), RECONNECT),
+        ("pinterest", 401, r#"{"code":2,"message":"Authentication failed."}"#.into(), RETRY),
+        ("reddit", 400, r#"{"message":"Bad Request","error":400}"#.into(), RETRY),
+        ("twitch", 403, r#"{"status":403,"message":"invalid client secret"}"#.into(), VENDORS_FAULT),
+        ("twitch", 400, r#"{"status":400,"message":"invalid client"}"#.into(), VENDORS_FAULT),
         ("square", 401, square("Invalid refresh token"), RECONNECT),
         ("square", 401, square("Not Authorized"), VENDORS_FAULT),
         ("x", 400, described("invalid_request", "Value passed for the token was invalid."), RECONNECT),
@@ -42,6 +51,51 @@ async fn presets_tell_dead_grants_from_live_ones() {
     ] {
         refresh_fails(&format!("provider = \"{preset}\""), status, &body, expected).await;
     }
+}
+
+#[tokio::test]
+async fn presets_tell_a_used_code_from_wrong_credentials() {
+    const USED: &str = "400 invalid_grant restart";
+    let meta = |code: u32, message: &str| {
+        json!({ "error": { "message": message, "type": "OAuthException", "code": code } }).to_string()
+    };
+    let shopify = "provider = \"shopify\"\ncallback_signature = \"\"";
+    for (app, body, expected) in [
+        (shopify, described("invalid_request", "The authorization code was not found or was already used"), USED),
+        (
+            "provider = \"x\"",
+            described("invalid_request", "Value passed for the authorization code was invalid."),
+            USED,
+        ),
+        ("provider = \"facebook\"", meta(100, "This authorization code has been used."), USED),
+        ("provider = \"facebook\"", meta(1, "Error validating client secret."), VENDORS_FAULT),
+        ("provider = \"threads\"", meta(100, "This authorization code has been used"), USED),
+        ("provider = \"instagram\"", r#"{"code":400,"error_message":"Invalid platform app"}"#.into(), VENDORS_FAULT),
+    ] {
+        let (provider, proxy) = start("", app).await;
+        let body_of_site = proxy.handed_off(&provider).await;
+        provider.next(Act::answer(400, body));
+        proxy.exchange(body_of_site).await.refused(expected);
+    }
+}
+
+#[tokio::test]
+async fn check_repeats_a_presets_warning() {
+    let provider = Provider::start().await;
+    for (preset, words) in [("amazon-seller", "such a flow cannot finish"), ("shopify", "disconnects the first")] {
+        let report = Run::with(settings(&provider, "", &format!("provider = \"{preset}\""))).succeeds(&["check"]);
+        let warning = report.lines().find(|line| line.starts_with("warning: apps.shop.provider: "));
+        assert!(warning.is_some_and(|line| line.contains(words)), "{report}");
+    }
+}
+
+#[tokio::test]
+async fn a_short_lived_token_that_could_not_be_traded_expires() {
+    let provider = Provider::start().await;
+    let proxy = Proxy::start(&settings(&provider, "", &format!("long_lived_url = \"{}/long\"", provider.url))).await;
+    provider.next(Act::answer(200, json!({ "access_token": "short" })));
+    provider.next(Act::answer(500, ""));
+    assert_eq!(proxy.exchange(proxy.handed_off(&provider).await).await.ok()["expires_in"], 3600);
 }
 
 #[tokio::test]

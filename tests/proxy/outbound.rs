@@ -27,7 +27,10 @@ async fn trusts_extra_roots_and_refuses_other_certificates() {
     }
     assert_eq!(provider.calls(), 0);
     exchange(run("localhost", roots).file("ca.pem", authority.pem()), &provider).await.ok();
-    assert_eq!(provider.last().header("user-agent"), concat!("vestibule/", env!("CARGO_PKG_VERSION")));
+    assert_eq!(
+        provider.last().header("user-agent"),
+        concat!("vestibule/", env!("CARGO_PKG_VERSION"), " (+https://connect.example.com)")
+    );
     assert!(run("localhost", roots).file("ca.pem", "text").fails(&["check"]).contains("holds no certificate"));
 }
 

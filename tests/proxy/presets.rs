@@ -51,9 +51,9 @@ const PRESETS: &[[&str; 5]] = &[
         "POST api.dropboxapi.com/oauth2/token |  | FORM&CLIENT",
         "POST api.dropboxapi.com/oauth2/token |  | REFRESH&CLIENT",
         "POST api.dropboxapi.com/2/auth/token/revoke | Bearer access | "],
-    ["facebook", "www.facebook.com/v22.0/dialog/oauth?COMMON&scope=a%2Cb&state=S",
-        "POST graph.facebook.com/v22.0/oauth/access_token |  | FORM&CLIENT\n\
-         GET graph.facebook.com/v22.0/oauth/access_token?fb_exchange_token=access&grant_type=fb_exchange_token&CLIENT |  | ", "", ""],
+    ["facebook", "www.facebook.com/v25.0/dialog/oauth?COMMON&scope=a%2Cb&state=S",
+        "POST graph.facebook.com/v25.0/oauth/access_token |  | FORM&CLIENT\n\
+         GET graph.facebook.com/v25.0/oauth/access_token?fb_exchange_token=access&grant_type=fb_exchange_token&CLIENT |  | ", "", ""],
     ["github", "github.com/login/oauth/authorize?COMMON&scope=a%20b&state=S&PKCE",
         "POST github.com/login/oauth/access_token |  | FORM&VERIFIER&CLIENT",
         "POST github.com/login/oauth/access_token |  | REFRESH&CLIENT",
@@ -75,7 +75,8 @@ const PRESETS: &[[&str; 5]] = &[
          GET graph.instagram.com/access_token?access_token=access&grant_type=ig_exchange_token&client_secret=secret |  | ",
         "GET graph.instagram.com/refresh_access_token?access_token=access&grant_type=ig_refresh_token |  | ", ""],
     ["intercom", "app.intercom.com/oauth?COMMON&scope=a%20b&state=S",
-        "POST api.intercom.io/auth/eagle/token |  | FORM&CLIENT", "", ""],
+        "POST api.intercom.io/auth/eagle/token |  | FORM&CLIENT", "",
+        "POST api.intercom.io/auth/uninstall | Bearer access | "],
     ["klaviyo", "klaviyo.com/oauth/authorize?COMMON&scope=a%20b&state=S&PKCE",
         "POST a.klaviyo.com/oauth/token | BASIC | FORM&VERIFIER",
         "POST a.klaviyo.com/oauth/token | BASIC | REFRESH",
@@ -97,7 +98,7 @@ const PRESETS: &[[&str; 5]] = &[
         "POST api.notion.com/v1/oauth/token | BASIC | {JSON_REFRESH}",
         r#"POST api.notion.com/v1/oauth/revoke | BASIC | {"token":"access"}"#],
     ["pinterest", "www.pinterest.com/oauth/?COMMON&scope=a%2Cb&state=S",
-        "POST api.pinterest.com/v5/oauth/token | BASIC | FORM",
+        "POST api.pinterest.com/v5/oauth/token | BASIC | FORM&continuous_refresh=true",
         "POST api.pinterest.com/v5/oauth/token | BASIC | REFRESH", ""],
     ["quickbooks", "appcenter.intuit.com/connect/oauth2?COMMON&scope=a%20b&state=S",
         "POST oauth.platform.intuit.com/oauth2/v1/tokens/bearer | BASIC | FORM",
@@ -151,7 +152,7 @@ const PRESETS: &[[&str; 5]] = &[
         "POST id.twitch.tv/oauth2/revoke |  | token=access&client_id=id"],
     ["webflow", "webflow.com/oauth/authorize?COMMON&scope=a%20b&state=S",
         r#"POST api.webflow.com/oauth/access_token |  | {JSON,"client_id":"id","client_secret":"secret"}"#, "",
-        r#"POST api.webflow.com/oauth/revoke_authorization |  | {"access_token":"access","client_id":"id","client_secret":"secret"}"#],
+        r#"POST webflow.com/oauth/revoke_authorization |  | {"access_token":"access","client_id":"id","client_secret":"secret"}"#],
     ["x", "x.com/i/oauth2/authorize?COMMON&scope=a%20b%20offline.access&state=S&PKCE",
         "POST api.x.com/2/oauth2/token | BASIC | FORM&VERIFIER",
         "POST api.x.com/2/oauth2/token | BASIC | REFRESH",
@@ -161,8 +162,8 @@ const PRESETS: &[[&str; 5]] = &[
         "POST identity.xero.com/connect/token | BASIC | REFRESH",
         "POST identity.xero.com/connect/revocation |  | token=refresh&CLIENT"],
     ["zendesk", "acme.zendesk.com/oauth/authorizations/new?COMMON&scope=a%20b&state=S&PKCE",
-        r#"POST acme.zendesk.com/oauth/tokens |  | {JSON,"code_verifier":"V","client_id":"id","client_secret":"secret"}"#,
-        r#"POST acme.zendesk.com/oauth/tokens |  | {JSON_REFRESH,"client_id":"id","client_secret":"secret"}"#,
+        r#"POST acme.zendesk.com/oauth/tokens |  | {JSON,"code_verifier":"V","expires_in":"1800","client_id":"id","client_secret":"secret"}"#,
+        r#"POST acme.zendesk.com/oauth/tokens |  | {JSON_REFRESH,"expires_in":"1800","client_id":"id","client_secret":"secret"}"#,
         "DELETE acme.zendesk.com/api/v2/oauth/tokens/current | Bearer access | "],
     ["zoho", "accounts.zoho.com/oauth/v2/auth?COMMON&access_type=offline&prompt=consent&scope=a%2Cb&state=S&PKCE",
         "POST accounts.zoho.eu/oauth/v2/token |  | FORM&VERIFIER&CLIENT",
@@ -291,6 +292,8 @@ async fn every_preset_sends_exactly_these_requests() {
 
             let tokens = proxy.exchange(come_back(preset, &proxy, &begun).await.exchange_request()).await.ok();
             assert_eq!(new_requests(&provider), expand(code), "{preset}");
+            let is_shared = ["apple", "discord", "google", "intercom", "slack", "square", "xero"].contains(preset);
+            assert_eq!(tokens["shared_revoke"] == true, is_shared, "{preset}");
             (proxy, Connection { install: tokens["install"].clone(), tokens })
         };
 

@@ -88,12 +88,12 @@ fn meta(request: &Recorded) -> Act {
     let url = request.url().replace(CLIENT_SECRET, "SECRET").replace(&hex_hmac("EAA|long-lived"), "PROOF");
     let has_code = request.field("code").is_some() && request.field("client_secret").as_deref() == Some(CLIENT_SECRET);
     match (request.method.as_str(), &url["https://".len()..], request.header("authorization")) {
-        ("POST", "graph.facebook.com/v22.0/oauth/access_token", "") if has_code => {
+        ("POST", "graph.facebook.com/v25.0/oauth/access_token", "") if has_code => {
             Act::answer(200, json!({ "access_token": "EAA-short", "expires_in": 3600 }))
         }
         (
             "GET",
-            "graph.facebook.com/v22.0/oauth/access_token?fb_exchange_token=EAA-short&grant_type=fb_exchange_token&client_id=id&client_secret=SECRET",
+            "graph.facebook.com/v25.0/oauth/access_token?fb_exchange_token=EAA-short&grant_type=fb_exchange_token&client_id=id&client_secret=SECRET",
             "",
         ) => token("EAA|long-lived"),
         ("GET", "graph.facebook.com/me/feed?appsecret_proof=PROOF", "Bearer EAA|long-lived") => {

@@ -81,8 +81,8 @@ settings! {
         errors: ErrorLists = ErrorLists::read(section)?;
         /// What must be kept from sites if the provider echoes it.
         secrets: Vec<ClientSecret> = Vec::new();
-        /// Each of its lists that replaces the preset's, with the entries that it leaves out.
-        dropped_from_preset: Vec<(String, Vec<String>)> = Vec::new();
+        /// The preset's own, and those about how the app overrides it.
+        preset_warnings: Vec<String> = Vec::new();
     }
 }
 
