@@ -3,11 +3,20 @@
 #   docker compose -f compose.yaml -f compose.replicas.yaml up -d
 # Any balancer will do in front of them, such as ../nginx.conf with or without its `hash` line.
 services:
+  # Each has a service of its own, because replicas that share a range of ports can race for one.
   vestibule:
-    deploy: { replicas: 3 }
-    ports: !override ["127.0.0.1:8081-8083:8080"]
-    environment:
+    environment: &shared
       VESTIBULE_REDIS_URL: redis://:${REDIS_PASSWORD:?}@redis:6379
+
+  vestibule-2:
+    extends: { file: compose.yaml, service: vestibule }
+    ports: !override ["127.0.0.1:8082:8080"]
+    environment: *shared
+
+  vestibule-3:
+    extends: { file: compose.yaml, service: vestibule }
+    ports: !override ["127.0.0.1:8083:8080"]
+    environment: *shared
 
   redis:
     image: redis:7

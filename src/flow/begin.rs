@@ -302,7 +302,7 @@ fn requested_scope(app: &App, asked: Option<&str>) -> Result<(String, Vec<String
     Ok((scopes.join(&app.authorize.scope_separator), added))
 }
 
-/// Cancelling is a denial sent through `/callback`, which also clears the cookie and so ends the flow.
+/// Cancelling is a denial sent through `/callback`, which ends the flow.
 fn cancel_url(app: &App, place: Place, state: &str) -> Result<String, Refusal> {
     let mut url = app.redirect_uri.clone();
     append_query(&mut url, "error", "access_denied");

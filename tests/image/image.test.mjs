@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import dgram from 'node:dgram';
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { test } from 'node:test';
 import tls from 'node:tls';
@@ -32,7 +32,8 @@ function inImage(command) {
 }
 
 test('it holds one binary of at most 20 MB, without the demo, and does not run as root', () => {
-  assert.deepEqual(readdirSync(root), ['vestibule']);
+  assert.deepEqual(readdirSync(root, { recursive: true }).sort(), ['etc', 'etc/group', 'etc/passwd', 'vestibule']);
+  assert.ok(readFileSync(`${root}/etc/passwd`, 'utf8').includes(`:${config.User}:`), 'the user has no name');
   const { size } = statSync(`${root}/vestibule`);
   console.log(`the binary is ${(size / 1e6).toFixed(1)} MB`);
   assert.ok(size <= 20e6);
@@ -53,7 +54,6 @@ test('it serves both flows from the environment alone, reaching the provider by 
   closeAtEnd(terminator.listen(tlsPort, '127.0.0.1'));
   startNameServer();
   // What a container runtime mounts in.
-  mkdirSync(`${root}/etc`);
   writeFileSync(`${root}/etc/resolv.conf`, `nameserver ${NAME_SERVER}\n`);
   copyFileSync(ca, `${root}/etc/ca.pem`);
 
