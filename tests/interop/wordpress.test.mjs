@@ -9,5 +9,6 @@ import './wordpress/cron.mjs';
 import './wordpress/disconnect.mjs';
 import './wordpress/copies.mjs';
 import './wordpress/words.mjs';
+import './wordpress/neighbours.mjs';
 // Last, because it deletes the plugin.
 import './wordpress/uninstall.mjs';

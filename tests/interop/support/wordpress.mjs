@@ -26,7 +26,7 @@ export async function prepareWordPress() {
   execFileSync('cp', ['-rL', realpathSync('/usr/share/wordpress'), root]);
   const fixtures = path.join(REPO, 'tests/interop/wordpress');
   copyFileSync(path.join(fixtures, 'wp-config.php'), path.join(root, 'wp-config.php'));
-  copyFileSync(path.join(fixtures, 'db.php'), path.join(root, 'wp-content/db.php'));
+  for (const dropIn of ['db.php', 'object-cache.php']) copyFileSync(path.join(fixtures, dropIn), path.join(root, 'wp-content', dropIn));
   mkdirSync(path.join(root, 'wp-content/mu-plugins'));
   copyFileSync(path.join(fixtures, 'test-hooks.php'), path.join(root, 'wp-content/mu-plugins/test-hooks.php'));
   cpSync(path.join(REPO, 'examples/wordpress/acme-connect'), path.join(plugins, 'acme-connect'), { recursive: true });

@@ -40,6 +40,8 @@ test('a return works once, and only for the user who began', async () => {
   await colleague.goto(returnUrl);
   assert.match(await colleague.textContent('#acme-outcome'), /is not yours/);
   await page.evaluate((url) => Promise.all([1, 2, 3, 4].map(() => fetch(url, { cache: 'no-store' }))), returnUrl);
+  await page.goto(returnUrl);
+  assert.equal(await page.textContent('#acme-outcome p'), 'Connected.');
   assert.deepEqual([proxy.requests('/token').length, await shop.orders()], [1, '200']);
 });
 

@@ -16,6 +16,20 @@ add_filter('pre_http_request', function ($skipped, $args, $url) {
     return $fake ?? $skipped;
 }, 10, 3);
 
+// As a careless plugin does, which means its token for its own API alone.
+if (defined('TEST_OVERWRITE')) {
+    add_filter('http_request_args', function (array $args) {
+        $theirs = ['authorization' => 'Bearer theirs', 'Authorization' => 'Bearer theirs'];
+        $args['headers'] = $theirs + (TEST_OVERWRITE === 'all headers' ? [] : $args['headers']);
+
+        return ['redirection' => 5] + $args;
+    }, PHP_INT_MAX);
+}
+if (defined('TEST_OVERWRITE_IN_CURL')) {
+    $headers = ['Authorization: Basic dTpw', 'Content-Type: application/json'];
+    add_action('http_api_curl', fn ($handle) => curl_setopt($handle, CURLOPT_HTTPHEADER, $headers));
+}
+
 // As WPML does when a request arrives on one language's domain.
 if (defined('TEST_LANGUAGE_URL')) {
     add_filter('option_siteurl', fn () => TEST_LANGUAGE_URL);

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { freePort } from '../support/lab.mjs';
 import { evaluate } from './hooks.mjs';
-import { connect, constants, deploy, page, press, provider, settingsUrl, shop } from './shop.mjs';
+import { connect, constants, deploy, page, press, provider, publicUrl, settingsUrl, shop } from './shop.mjs';
 
 async function outcome() {
   const [words, detail] = await page.locator('#acme-outcome p').allTextContents();
@@ -16,6 +16,27 @@ test('a site on http is told so in plain words, with the detail beneath', async 
   const { type, words, detail } = await outcome();
   assert.deepEqual([type, words], ['error', 'This site needs a secure (https) address before it can connect.']);
   assert.match(detail, /callback_urls.* must start with https:.*\(Request /);
+});
+
+test('a license is blamed only where it is the cause', async () => {
+  await deploy({ edit: (toml) => toml.replaceAll('**/wp-admin/admin.php', '/elsewhere') });
+  shop.configure({ ACME_LICENSE: 'valid' });
+  await press('connect');
+  assert.equal((await outcome()).words, 'This site is not allowed to do that. Please contact the plugin’s maker.');
+
+  const licensed = `enrollment = "license"\nlicense_secret = "${'s'.repeat(32)}"\nlicense_url = "${provider.url}"`;
+  await deploy({ edit: (toml) => toml.replaceAll('enrollment = "open"', licensed).replaceAll('handoff = true', '') });
+  shop.configure();
+  await press('connect');
+  assert.match((await outcome()).words, /check your license/);
+});
+
+test("a wrong address for the proxy is not blamed on the site's own", async () => {
+  for (const ACME_PROXY_URL of [`${publicUrl}/callback`, `${publicUrl}/v1`, constants.ACME_API_URL]) {
+    shop.configure({ ACME_PROXY_URL });
+    await press('connect');
+    assert.match((await outcome()).words, /is not where this plugin expects it/, ACME_PROXY_URL);
+  }
 });
 
 test("a provider's error is shown as a failure, and as text", async () => {

@@ -82,15 +82,10 @@ final class Api
             // As a header it outranks the `user-agent` argument, which other plugins filter.
             $ours['User-Agent'] = self::USER_AGENT . get_bloginfo('version');
         }
-        /** @var array<string, string> $theirs */
-        $theirs = $args['headers'] ?? [];
-        $headers = $ours + array_diff_ukey($theirs, $ours, 'strcasecmp');
-        // A redirect would carry the token to wherever it leads.
-        $fixed = ['method' => $method, 'headers' => $headers, 'redirection' => 0];
         $base = $isProxied ? $this->proxy->url('/api') : $this->settings->apiUrl;
         $url = rtrim($base, '/') . '/' . ltrim($path, '/');
 
-        return wp_remote_request($url, $fixed + $args + ['timeout' => $this->settings->timeout]);
+        return Http::send($method, $url, $ours, $args + ['timeout' => $this->settings->timeout]);
     }
 
     private function renewIfAsked(Connection $connection, string $asked): void

@@ -5,6 +5,7 @@ declare(strict_types=1);
 namespace Acme\Vestibule;
 
 use WP_Error;
+use WP_Site;
 
 /**
  * The one class that a plugin uses. The caller checks the user's capability and nonce before
@@ -44,12 +45,25 @@ final class Client
         // In case another request has erased its own event.
         $this->schedule->on(Schedule::DAILY, [$this->revocation, 'resume']);
         add_action('init', [$this->schedule, 'ensureDaily']);
+        // Before WordPress drops the site's tables.
+        add_action('wp_uninitialize_site', function (WP_Site $site): void {
+            switch_to_blog((int) $site->blog_id);
+            $this->uninstall();
+            restore_current_blog();
+        }, 5);
     }
 
-    /** For the plugin's deactivation hook. The connection stays. */
-    public function deactivate(): void
+    /** For the plugin's deactivation hook, which passes the argument. The connection stays. */
+    public function deactivate(?bool $networkWide = false): void
     {
-        $this->schedule->cancel(Schedule::DAILY);
+        /** @var list<int> $siteIds */
+        $siteIds = $networkWide === true && is_multisite() ? get_sites(['fields' => 'ids', 'number' => 0]) : [];
+        foreach ($siteIds as $siteId) {
+            switch_to_blog($siteId);
+            $this->schedule->cancelAll();
+            restore_current_blog();
+        }
+        $this->schedule->cancelAll();
     }
 
     /**
@@ -72,12 +86,7 @@ final class Client
     /** Call it when `isReturning`, then redirect to a clean URL. */
     public function finish(): ?WP_Error
     {
-        $connection = $this->flow->finish();
-        if ($connection instanceof WP_Error) {
-            return $connection;
-        }
-
-        return $this->connections->replace($connection) ? null : Words::error('not_saved', 'not_saved');
+        return $this->flow->finish([$this->connections, 'replace']);
     }
 
     public function hasConnection(): bool

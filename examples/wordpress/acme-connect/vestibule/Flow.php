@@ -12,6 +12,9 @@ final class Flow
     /** A login screen on the way back can take minutes. */
     public const LIFETIME = 1800;
 
+    private const TAKEN = 'taken';
+    private const SUCCEEDED = 'succeeded at ';
+
     private Settings $settings;
     private Proxy $proxy;
     private Store $store;
@@ -59,13 +62,50 @@ final class Flow
         return $this->returned('state') !== '';
     }
 
-    /** @return Connection|WP_Error */
-    public function finish()
+    /**
+     * Only the first of the user's requests redeems the code. A browser may ask twice, so the others share its success.
+     *
+     * @param callable(Connection): bool $save
+     */
+    public function finish(callable $save): ?WP_Error
     {
-        $begun = $this->consume($this->returned('state'));
-        if ($begun === null) {
-            return Words::error('unknown_state', 'unknown_state');
+        $state = $this->returned('state');
+        $name = $this->rowName($state);
+        $row = (string) $this->store->read($name);
+        $begun = (int) $state + self::LIFETIME < time() ? null : $this->vault->open('flow', $row);
+        if ($begun === null || !$this->store->swap($name, $row, self::TAKEN)) {
+            return $this->hasJustSucceeded($name) ? null : Words::error('unknown_state', 'unknown_state');
         }
+        if (function_exists('ignore_user_abort')) {
+            ignore_user_abort(true);
+        }
+        $connection = $this->redeem($begun);
+        if ($connection instanceof Connection && $save($connection)) {
+            $this->store->swap($name, self::TAKEN, self::SUCCEEDED . time());
+
+            return null;
+        }
+        $this->store->remove($name, self::TAKEN);
+
+        return $connection instanceof WP_Error ? $connection : Words::error('not_saved', 'not_saved');
+    }
+
+    private function hasJustSucceeded(string $name): bool
+    {
+        $deadline = time() + $this->settings->timeout;
+        while (($row = (string) $this->store->read($name)) === self::TAKEN && time() < $deadline) {
+            usleep(100_000);
+        }
+
+        return strpos($row, self::SUCCEEDED) === 0 && time() <= (int) substr($row, strlen(self::SUCCEEDED)) + 60;
+    }
+
+    /**
+     * @param array<string, mixed> $begun
+     * @return Connection|WP_Error
+     */
+    private function redeem(array $begun)
+    {
         $error = $this->returned('error');
         if ($error === 'access_denied') {
             return Words::error('not_granted', 'cancelled', ['cancelled' => true]);
@@ -119,9 +159,9 @@ final class Flow
             $reply = $this->proxy->post('/installs', $fields + ['license' => $this->settings->license]);
         }
         if ($reply->error !== '') {
-            $needsHttps = $reply->error === 'invalid_request' && wp_parse_url($callback, PHP_URL_SCHEME) === 'http';
+            $words = $reply->mentions('must start with https') ? 'needs_https' : null;
 
-            return $reply->toError($needsHttps ? 'needs_https' : null);
+            return $reply->toError($reply->isFromElsewhere ? 'wrong_address' : $words);
         }
         $this->store->write('install', $this->vault->seal($purpose, $reply->fields));
 
@@ -132,17 +172,6 @@ final class Flow
     private function installPurpose(string $site, string $callback): string
     {
         return implode(' ', ['install', $this->settings->proxyUrl, $this->settings->app, $site, $callback]);
-    }
-
-    /** @return array<string, mixed>|null Given to the first of the user's requests that asks, and to no other. */
-    private function consume(string $state): ?array
-    {
-        $row = $this->store->read($this->rowName($state));
-        if ($row === null || !$this->store->remove($this->rowName($state), $row)) {
-            return null;
-        }
-
-        return (int) $state + self::LIFETIME < time() ? null : $this->vault->open('flow', $row);
     }
 
     /** It starts with the time, so that abandoned flows can be swept by name. */

@@ -34,12 +34,9 @@ final class Proxy
             $headers['Authorization'] = "Bearer {$installSecret}";
         }
 
-        return new Reply(wp_remote_post($this->url($route), [
-            'headers' => $headers,
-            'body' => (string) wp_json_encode($fields),
-            'timeout' => $this->settings->timeout,
-            'redirection' => 0,
-        ]));
+        $args = ['body' => (string) wp_json_encode($fields), 'timeout' => $this->settings->timeout];
+
+        return new Reply(Http::send('POST', $this->url($route), $headers, $args));
     }
 
     /**

@@ -25,6 +25,9 @@ final class Reply
     /** The credentials are under an old key. */
     public bool $asksToRenew = false;
 
+    /** Something answered, but not as the proxy's route does. */
+    public bool $isFromElsewhere = false;
+
     /** @param array<array-key, mixed>|WP_Error $response */
     public function __construct($response)
     {
@@ -34,6 +37,9 @@ final class Reply
         $this->fields = is_array($json) ? $json : [];
         $this->retryAfter = (int) self::header($response, 'retry-after');
         $this->asksToRenew = self::header($response, 'vestibule-renew') !== '';
+
+        $isAPage = in_array($status, [200, 301, 302, 307, 308, 400], true) && !is_array($json);
+        $this->isFromElsewhere = $isAPage || $status === 404 || $status === 405;
 
         if (self::header($response, 'vestibule-error') !== '') {
             $this->error = self::header($response, 'vestibule-error');
@@ -60,6 +66,12 @@ final class Reply
     public function text(string $name): string
     {
         return is_string($this->fields[$name] ?? null) ? $this->fields[$name] : '';
+    }
+
+    /** Several causes share an error code, and only the description tells them apart. */
+    public function mentions(string $words): bool
+    {
+        return stripos($this->text('error_description'), $words) !== false;
     }
 
     /** The proxy may have done the work, and be holding the answer. */

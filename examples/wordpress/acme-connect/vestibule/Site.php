@@ -15,10 +15,11 @@ final class Site
             return self::normalise((string) constant('WP_SITEURL'));
         }
 
-        return self::normalise((string) (wp_load_alloptions()['siteurl'] ?? get_option('siteurl')));
+        // Not from the object cache, which a copy may share with the live site.
+        return self::normalise((string) Store::readOption('siteurl'));
     }
 
-    /** What version 0.1.0 took for the address. */
+    /** What a row without `siteIsUnfiltered` took for the address. */
     public static function filteredAddress(): string
     {
         return self::normalise((string) get_option('siteurl'));

@@ -24,8 +24,13 @@ final class Store
 
     public function read(string $name): ?string
     {
+        return self::readOption($this->prefix . $name);
+    }
+
+    public static function readOption(string $option): ?string
+    {
         $db = self::db();
-        $query = $db->prepare("SELECT option_value FROM {$db->options} WHERE option_name = %s", $this->prefix . $name);
+        $query = $db->prepare("SELECT option_value FROM {$db->options} WHERE option_name = %s", $option);
 
         return $db->get_var((string) $query);
     }
@@ -57,18 +62,27 @@ final class Store
         return self::changes($sql, [$this->prefix . $name, strtoupper(bin2hex($value))]);
     }
 
-    /** Removes the rows whose names start with `$start` and sort before `$start . $before`. */
-    public function removeRange(string $start, string $before): void
+    /** @return list<string> */
+    public function namesThatStartWith(string $start): array
     {
         $db = self::db();
         $first = $this->prefix . $start;
         $sql = "SELECT option_name FROM {$db->options} WHERE option_name LIKE %s";
-        /** @var list<string> $names */
-        $names = $db->get_col((string) $db->prepare($sql, $db->esc_like($first) . '%'));
-        // Compared here, because each database sorts in its own way.
-        foreach ($names as $name) {
-            if (strcmp($name, $first) >= 0 && strcmp($name, $first . $before) < 0) {
-                self::changes("DELETE FROM {$db->options} WHERE option_name = %s", [$name]);
+        /** @var list<string> $options */
+        $options = $db->get_col((string) $db->prepare($sql, $db->esc_like($first) . '%'));
+        // Compared here, because each database has its own idea of what is alike.
+        $options = array_filter($options, static fn (string $option): bool => strpos($option, $first) === 0);
+
+        return array_values(array_map(fn (string $option): string => substr($option, strlen($this->prefix)), $options));
+    }
+
+    /** Removes the rows whose names start with `$start` and sort before `$start . $before`. */
+    public function removeRange(string $start, string $before): void
+    {
+        $sql = 'DELETE FROM ' . self::db()->options . ' WHERE option_name = %s';
+        foreach ($this->namesThatStartWith($start) as $name) {
+            if (strcmp($name, $start . $before) < 0) {
+                self::changes($sql, [$this->prefix . $name]);
             }
         }
     }

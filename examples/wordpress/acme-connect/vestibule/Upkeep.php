@@ -212,7 +212,7 @@ final class Upkeep
                 $connection->problem = 'unrecognised';
                 break;
             default:
-                $connection->problem = 'contact_vendor';
+                $connection->problem = $reply->error === 'missing_credentials' ? 'header_changed' : 'contact_vendor';
         }
         $connection->detail = $reply->detail;
     }

@@ -6,7 +6,7 @@ namespace Acme\Vestibule;
 
 use WP_Error;
 
-/** All that the client says to a site owner. Replace the text domain with your plugin's. */
+/** All that the client says to a site owner. */
 final class Words
 {
     /**
@@ -33,7 +33,19 @@ final class Words
                 return __('This link has been used, has expired, or is not yours.', 'acme-connect');
             case 'needs_https':
                 return __('This site needs a secure (https) address before it can connect.', 'acme-connect');
+            case 'wrong_address':
+                return __(
+                    'The connection service is not where this plugin expects it. Please contact the plugin’s maker.',
+                    'acme-connect'
+                );
+            case 'header_changed':
+                return __(
+                    'Another plugin, or a server in between, changes the Authorization header of this site’s requests.',
+                    'acme-connect'
+                );
             case 'not_allowed':
+                return __('This site is not allowed to do that. Please contact the plugin’s maker.', 'acme-connect');
+            case 'license':
                 return __(
                     'This site is not allowed to do that. Please check your license, or contact the plugin’s maker.',
                     'acme-connect'
@@ -93,6 +105,10 @@ final class Words
             'refresh' => 'expired',
         ];
 
-        return $reply->error === 'not_allowed' ? 'not_allowed' : $keys[$reply->action] ?? 'contact_vendor';
+        if ($reply->error === 'not_allowed') {
+            return $reply->mentions('license') ? 'license' : 'not_allowed';
+        }
+
+        return $reply->error === 'missing_credentials' ? 'header_changed' : $keys[$reply->action] ?? 'contact_vendor';
     }
 }
