@@ -10,5 +10,7 @@ import './wordpress/disconnect.mjs';
 import './wordpress/copies.mjs';
 import './wordpress/words.mjs';
 import './wordpress/neighbours.mjs';
+import './wordpress/tokens.mjs';
+import './wordpress/several.mjs';
 // Last, because it deletes the plugin.
 import './wordpress/uninstall.mjs';

@@ -2,8 +2,8 @@
 
 /**
  * Plugin Name: Acme Connect
- * Description: Connects this site to a provider through Vestibule. An example to build on.
- * Version: 0.2.0
+ * Description: Connects this site to a provider through Vestibule.
+ * Version: 0.3.0
  * Requires at least: 5.6
  * Requires PHP: 7.4
  * Text Domain: acme-connect
@@ -18,6 +18,7 @@ if (!defined('ABSPATH')) {
     exit;
 }
 
+require_once __DIR__ . '/src/settings.php';
 require_once __DIR__ . '/src/client.php';
 require_once __DIR__ . '/src/AdminPage.php';
 require_once __DIR__ . '/src/Notices.php';

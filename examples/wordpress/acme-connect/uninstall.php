@@ -8,6 +8,7 @@ if (!defined('WP_UNINSTALL_PLUGIN')) {
     exit;
 }
 
+require_once __DIR__ . '/src/settings.php';
 require_once __DIR__ . '/src/client.php';
 require_once __DIR__ . '/src/Notices.php';
 require_once __DIR__ . '/vestibule/autoload.php';

@@ -61,6 +61,17 @@ add_action('wp_ajax_nopriv_orders', function () {
     exit(is_wp_error($response) ? $response->get_error_code() : (string) wp_remote_retrieve_response_code($response));
 });
 
+add_action('wp_ajax_nopriv_token', function () {
+    $token = Acme\client()->accessToken();
+    exit(is_wp_error($token) ? $token->get_error_code() : $token);
+});
+
+add_action('wp_ajax_begin', function () {
+    $client = Acme\client();
+    $client = isset($_GET['name']) ? $client->named(wp_unslash($_GET['name'])) : $client->forUser($_GET['user']);
+    exit(wp_redirect($client->begin()) ? '' : 'failed');
+});
+
 add_action('wp_ajax_nopriv_call', function () {
     $response = Acme\client()->request(...json_decode(file_get_contents('php://input'), true));
     wp_send_json(is_wp_error($response)

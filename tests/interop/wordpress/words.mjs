@@ -64,7 +64,7 @@ test("an API's refusal, and cURL's words, are only the detail", async () => {
     shop.configure({ ACME_API_URL });
     await press('fetch');
     const { words, detail } = await outcome();
-    assert.match(words, /^The orders could not be fetched/);
+    assert.match(words, /^The API could not be called/);
     assert.match(detail, expected);
   }
 });

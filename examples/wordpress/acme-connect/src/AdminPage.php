@@ -52,9 +52,9 @@ final class AdminPage
         }
         check_admin_referer(self::ACTION);
 
-        switch ($_POST['task'] ?? '') {
+        switch (self::posted('task')) {
             case 'connect':
-                $url = $this->client->begin();
+                $url = $this->client->begin(['account' => self::posted('account')]);
                 if (is_string($url)) {
                     wp_redirect($url);
                     exit;
@@ -62,20 +62,28 @@ final class AdminPage
                 $this->conclude($url);
                 break;
             case 'disconnect':
-                $this->conclude($this->client->disconnect() ?? __('Disconnected.', 'acme-connect'));
+                $error = $this->client->disconnect(self::posted('everywhere') !== '');
+                $this->conclude($error ?? __('Disconnected.', 'acme-connect'));
                 break;
             case 'move':
                 $this->conclude($this->client->confirmMove() ?? __('Connected.', 'acme-connect'));
                 break;
             default:
-                $this->conclude($this->fetchOrders());
+                $this->conclude($this->fetch(self::posted('path')));
         }
     }
 
-    /** @return string|WP_Error */
-    private function fetchOrders()
+    private static function posted(string $name): string
     {
-        $response = $this->client->request('GET', '/2025-09/orders');
+        $value = $_POST[$name] ?? '';
+
+        return is_string($value) ? trim(stripslashes($value)) : '';
+    }
+
+    /** @return string|WP_Error */
+    private function fetch(string $path)
+    {
+        $response = $this->client->request('GET', $path);
         if ($response instanceof WP_Error) {
             /** @var array<string, scalar>|null $data */
             $data = $response->get_error_data();
@@ -95,7 +103,7 @@ final class AdminPage
 
     private static function fetchFailed(string $detail): WP_Error
     {
-        $message = __('The orders could not be fetched. If this keeps happening, please reconnect.', 'acme-connect');
+        $message = __('The API could not be called. If this keeps happening, please reconnect.', 'acme-connect');
 
         return new WP_Error(PREFIX . 'api', $message, ['detail' => $detail]);
     }
@@ -121,17 +129,35 @@ final class AdminPage
         printf('<div class="wrap"><h1>%s</h1>', esc_html(self::TITLE));
         self::paragraph('status', $healthy ? $status : __('Needs attention', 'acme-connect'));
         $this->showInstall();
-        printf('<form method="post" action="%s">', esc_url(admin_url('admin-post.php')));
-        printf('<input type="hidden" name="action" value="%s">', esc_attr(self::ACTION));
-        wp_nonce_field(self::ACTION);
-        $connect = $stored ? __('Reconnect', 'acme-connect') : __('Connect', 'acme-connect');
-        self::button('connect', $connect, $stored && $healthy ? '' : 'button-primary');
+        self::form(function () use ($stored, $healthy): void {
+            if (settings()->needsAccount) {
+                $account = (string) ($this->client->details()['account'] ?? '');
+                self::field('account', __('The name or address of your account', 'acme-connect'), $account);
+            }
+            $connect = $stored ? __('Reconnect', 'acme-connect') : __('Connect', 'acme-connect');
+            self::button('connect', $connect, $stored && $healthy ? '' : 'button-primary');
+            $this->offerMove();
+        });
         if ($stored) {
-            self::button('fetch', __('Fetch orders', 'acme-connect'));
-            self::button('disconnect', __('Disconnect', 'acme-connect'));
+            self::form(static function (): void {
+                self::field('path', __('A path to read from the API', 'acme-connect'), SAMPLE_PATH);
+                self::button('fetch', __('Call the API', 'acme-connect'));
+            });
+            self::form(fn () => $this->offerDisconnect());
         }
-        $this->offerMove();
-        echo '</form></div>';
+        echo '</div>';
+    }
+
+    private function offerDisconnect(): void
+    {
+        if (isset($this->client->details()['shared_revoke'])) {
+            $label = __(
+                'Also end the access at the provider. That disconnects every other site that uses this account.',
+                'acme-connect'
+            );
+            printf('<p><label><input type="checkbox" name="everywhere"> %s</label></p>', esc_html($label));
+        }
+        self::button('disconnect', __('Disconnect', 'acme-connect'));
     }
 
     private function showInstall(): void
@@ -156,6 +182,22 @@ final class AdminPage
         $warning = __('On a copy, choose Reconnect instead, or the original will lose its connection.', 'acme-connect');
         self::paragraph('moved', sprintf($advice, $movedFrom) . " {$warning}");
         self::button('move', __('This is the same site', 'acme-connect'));
+    }
+
+    /** @param callable(): void $contents */
+    private static function form(callable $contents): void
+    {
+        printf('<form class="card" method="post" action="%s">', esc_url(admin_url('admin-post.php')));
+        printf('<input type="hidden" name="action" value="%s">', esc_attr(self::ACTION));
+        printf('<input type="hidden" name="_wpnonce" value="%s">', esc_attr(wp_create_nonce(self::ACTION)));
+        $contents();
+        echo '</form>';
+    }
+
+    private static function field(string $name, string $label, string $value): void
+    {
+        $field = '<p><label>%s<br><input type="text" class="regular-text" name="%s" value="%s" required></label></p>';
+        printf($field, esc_html($label), esc_attr($name), esc_attr($value));
     }
 
     private static function paragraph(string $id, string $text, string $class = ''): void

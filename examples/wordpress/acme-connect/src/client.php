@@ -5,19 +5,14 @@ declare(strict_types=1);
 namespace Acme;
 
 use Acme\Vestibule\Client;
-use Acme\Vestibule\Settings;
 
 // Every name that the plugin shares with WordPress comes from this: hooks, options, its page and its constants.
 const PREFIX = 'acme_';
 
-/** The defaults suit `vestibule demo` with `vestibule init` and `serve`. Put your own in their place. */
 function client(): Client
 {
-    $settings = new Settings();
-    $settings->proxyUrl = setting('PROXY_URL', 'http://127.0.0.1:8080');
-    $settings->app = setting('APP', 'stora');
-    $settings->apiUrl = setting('API_URL', 'http://127.0.0.1:8702');
-    $settings->handoff = setting('FLOW', 'context') === 'handoff';
+    $settings = settings();
+    $settings->install = setting('INSTALL', '');
     $settings->license = setting('LICENSE', '');
     $settings->encryptionKey = setting('ENCRYPTION_KEY', '');
     $settings->prefix = PREFIX;

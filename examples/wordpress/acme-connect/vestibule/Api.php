@@ -12,17 +12,20 @@ final class Api
     /** While a key is being promoted, replicas disagree on which one is current. */
     private const RENEW_INTERVAL = 600;
 
-    /** The proxy withholds `check_outcome` from `WordPress/...`, because version 0.1.0 would repeat the call. */
+    /** The proxy withholds `check_outcome` from `WordPress/...`, because older clients would repeat the call. */
     private const USER_AGENT = 'Vestibule WordPress/';
 
+    /** For how many seconds a token that is reported counts as coming straight from a refresh. */
+    private const FRESH = 30;
+
     private Settings $settings;
-    private Proxy $proxy;
+    private Bases $bases;
     private Upkeep $upkeep;
 
     public function __construct(Settings $settings, Proxy $proxy, Upkeep $upkeep)
     {
         $this->settings = $settings;
-        $this->proxy = $proxy;
+        $this->bases = new Bases($settings, $proxy);
         $this->upkeep = $upkeep;
     }
 
@@ -32,16 +35,7 @@ final class Api
      */
     public function request(string $method, string $path, array $args)
     {
-        $connection = $this->upkeep->current();
-        $refreshed = false;
-        if ($connection instanceof Connection && $connection->isDue()) {
-            $newer = $connection->isUsable()
-                ? $this->upkeep->refreshUnlessBusy($connection)
-                : $this->upkeep->refresh($connection);
-            $refreshed = $newer instanceof Connection;
-            // Refreshing ahead of expiry may fail without harm.
-            $connection = $refreshed || !$connection->isUsable() ? $newer : $this->upkeep->current();
-        }
+        [$connection, $refreshed] = $this->ready();
         // Each round has newer tokens than the one before.
         for ($round = 0; $round < 3 && $connection instanceof Connection; $round++) {
             $response = $this->send($connection, $method, $path, $args);
@@ -70,22 +64,92 @@ final class Api
         return $connection instanceof WP_Error ? $connection : Words::error('busy', 'busy', ['action' => 'retry']);
     }
 
+    /** @return string|WP_Error */
+    public function accessToken()
+    {
+        return self::tokenOf($this->ready()[0]);
+    }
+
+    /** @return string|WP_Error */
+    public function reportUnauthorized(string $token)
+    {
+        $connection = $this->upkeep->current();
+        if ($connection instanceof Connection && $connection->token('access_token') === $token) {
+            $wasFresh = time() < $connection->refreshedAt + self::FRESH && !$connection->expiresWithin(5);
+            $connection = $this->upkeep->afterUnauthorized($connection, $wasFresh);
+        }
+        $next = self::tokenOf($connection);
+
+        return $next === $token ? Words::error('unauthorized', 'unauthorized') : $next;
+    }
+
+    /** @return string|WP_Error */
+    public function url(string $path)
+    {
+        $connection = $this->upkeep->current();
+
+        return $connection instanceof WP_Error
+            ? $connection
+            : $this->bases->locate($connection, $path, "/via/{$this->settings->app}");
+    }
+
+    /** @return array{Connection|WP_Error, bool} The connection to use now, and whether it has just been refreshed. */
+    private function ready(): array
+    {
+        $connection = $this->upkeep->current();
+        if ($connection instanceof WP_Error || !$connection->isDue()) {
+            return [$connection, false];
+        }
+        $newer = $connection->isUsable()
+            ? $this->upkeep->refreshUnlessBusy($connection)
+            : $this->upkeep->refresh($connection);
+        $refreshed = $newer instanceof Connection;
+
+        // Refreshing ahead of expiry may fail without harm.
+        return [$refreshed || !$connection->isUsable() ? $newer : $this->upkeep->current(), $refreshed];
+    }
+
+    /**
+     * @param Connection|WP_Error $connection
+     * @return string|WP_Error
+     */
+    private static function tokenOf($connection)
+    {
+        if ($connection instanceof Connection && $connection->hasRunOut()) {
+            return Words::error('reconnect_required', 'expired', ['action' => 'reconnect']);
+        }
+
+        return $connection instanceof WP_Error ? $connection : $connection->token('access_token');
+    }
+
     /**
      * @param array<string, mixed> $args
      * @return array<array-key, mixed>|WP_Error
      */
     private function send(Connection $connection, string $method, string $path, array $args)
     {
-        $isProxied = $connection->token('custody') === 'proxy';
-        $ours = ['Authorization' => 'Bearer ' . $connection->token('access_token')];
-        if ($isProxied) {
-            // As a header it outranks the `user-agent` argument, which other plugins filter.
-            $ours['User-Agent'] = self::USER_AGENT . get_bloginfo('version');
-        }
-        $base = $isProxied ? $this->proxy->url('/api') : $this->settings->apiUrl;
-        $url = rtrim($base, '/') . '/' . ltrim($path, '/');
+        $url = $this->bases->locate($connection, $path, '/api');
 
-        return Http::send($method, $url, $ours, $args + ['timeout' => $this->settings->timeout]);
+        return $url instanceof WP_Error
+            ? $url
+            : Http::send($method, $url, $this->headers($connection), $args + ['timeout' => $this->settings->timeout]);
+    }
+
+    /** @return array<string, string> */
+    private function headers(Connection $connection): array
+    {
+        $headers = $this->settings->apiHeaders;
+        if ($connection->isProxied()) {
+            // As a header it outranks the `user-agent` argument, which other plugins filter.
+            $headers = ['User-Agent' => self::USER_AGENT . get_bloginfo('version')];
+        }
+        if (strpos(implode(' ', $headers), '{access_token}') === false) {
+            $headers['Authorization'] = 'Bearer {access_token}';
+        }
+        $values = ['{access_token}' => $connection->token('access_token')];
+        $values['{account}'] = $connection->token('account');
+
+        return array_map(static fn (string $value): string => strtr($value, $values), $headers);
     }
 
     private function renewIfAsked(Connection $connection, string $asked): void

@@ -5,7 +5,6 @@ declare(strict_types=1);
 namespace Acme\Vestibule;
 
 use WP_Error;
-use WP_Site;
 
 /**
  * The one class that a plugin uses. The caller checks the user's capability and nonce before
@@ -13,96 +12,92 @@ use WP_Site;
  */
 final class Client
 {
-    private Store $store;
-    private Schedule $schedule;
-    private Connections $connections;
-    private Flow $flow;
-    private Upkeep $upkeep;
-    private Revocation $revocation;
-    private Api $api;
+    private Settings $settings;
+    private string $name;
+    private Parts $parts;
 
-    public function __construct(Settings $settings)
+    public function __construct(Settings $settings, string $name = '')
     {
-        $vault = new Vault($settings->prefix, $settings->encryptionKey);
-        $proxy = new Proxy($settings);
-        $this->store = new Store($settings->prefix);
-        $this->schedule = new Schedule($settings->prefix);
-        $this->connections = new Connections($this->store, $vault, 'connection');
-        $pending = new Connections($this->store, $vault, 'revocation');
-        $lock = new Lock($this->store, $settings->timeout);
-        $this->flow = new Flow($settings, $proxy, $this->store, $vault);
-        $this->upkeep = new Upkeep($proxy, $this->connections, $lock, $this->schedule);
-        $this->revocation = new Revocation($proxy, $this->connections, $pending, $lock, $this->schedule);
-        $this->api = new Api($settings, $proxy, $this->upkeep);
+        $this->settings = $settings;
+        $this->name = $name;
+        $this->parts = new Parts($settings, $name);
+    }
+
+    /** The client for another of the plugin's connections, such as a second account. Any text will do as a name. */
+    public function named(string $name): self
+    {
+        return new self($this->settings, $name);
+    }
+
+    /** The client for one user's own connection, which ends when the user is deleted. */
+    public function forUser(int $userId): self
+    {
+        return $this->named(Housekeeping::nameForUser($userId));
+    }
+
+    /** @return list<string> Of the stored connections that have a name. */
+    public function names(): array
+    {
+        return (new Parts($this->settings))->live->names();
     }
 
     /** Call it once as the plugin loads, so that cron can refresh and revoke. */
     public function register(): void
     {
-        $this->schedule->on(Schedule::RESCUE, [$this->upkeep, 'rescue']);
-        $this->schedule->on(Schedule::REVOKE, [$this->revocation, 'resume']);
-        $this->schedule->on(Schedule::DAILY, [$this->upkeep, 'keepAlive']);
-        // In case another request has erased its own event.
-        $this->schedule->on(Schedule::DAILY, [$this->revocation, 'resume']);
-        add_action('init', [$this->schedule, 'ensureDaily']);
-        // Before WordPress drops the site's tables.
-        add_action('wp_uninitialize_site', function (WP_Site $site): void {
-            switch_to_blog((int) $site->blog_id);
-            $this->uninstall();
-            restore_current_blog();
-        }, 5);
+        (new Housekeeping($this->settings))->register();
     }
 
-    /** For the plugin's deactivation hook, which passes the argument. The connection stays. */
+    /** For the plugin's deactivation hook, which passes the argument. The connections stay. */
     public function deactivate(?bool $networkWide = false): void
     {
-        /** @var list<int> $siteIds */
-        $siteIds = $networkWide === true && is_multisite() ? get_sites(['fields' => 'ids', 'number' => 0]) : [];
-        foreach ($siteIds as $siteId) {
-            switch_to_blog($siteId);
-            $this->schedule->cancelAll();
-            restore_current_blog();
-        }
-        $this->schedule->cancelAll();
+        (new Housekeeping($this->settings))->deactivate($networkWide === true);
+    }
+
+    /** Ends all of the plugin's connections on this site. It revokes none where that would disconnect other sites. */
+    public function uninstall(): void
+    {
+        (new Housekeeping($this->settings))->uninstall();
     }
 
     /**
      * For Connect and Reconnect. The old tokens stay until `finish` has new ones.
      *
+     * @param array<string, string|list<string>> $options `scope`, `account`, and any of the app's `site_params`.
      * @return string|WP_Error The URL to send the browser to.
      */
-    public function begin()
+    public function begin(array $options = [])
     {
-        $this->revocation->postpone(Flow::LIFETIME);
+        $this->parts->revocation->postpone(Flow::LIFETIME);
+        $current = $this->own();
+        $current->name = $this->name;
 
-        return $this->flow->begin();
+        return $this->parts->flow->begin($options, $current);
     }
 
     public function isReturning(): bool
     {
-        return $this->flow->isReturning();
+        return $this->parts->flow->isReturning();
     }
 
-    /** Call it when `isReturning`, then redirect to a clean URL. */
+    /** Call it when `isReturning`, then redirect to a clean URL. It finishes whichever connection began the flow. */
     public function finish(): ?WP_Error
     {
-        return $this->flow->finish([$this->connections, 'replace']);
+        return $this->parts->flow->finish(
+            fn (Connection $connection): bool => $this->named($connection->name)->parts->live->replace($connection)
+        );
     }
 
     public function hasConnection(): bool
     {
-        return $this->upkeep->load() !== null;
+        return $this->parts->upkeep->load() !== null;
     }
 
     /** What an admin notice should say, if anything. */
     public function problem(): ?string
     {
-        $connection = $this->upkeep->load();
-        if ($connection === null) {
-            return null;
-        }
-        if ($connection->problem !== '') {
-            return Words::of($connection->problem);
+        $connection = $this->parts->upkeep->load() ?? new Connection();
+        if ($connection->isForeign || $connection->problem !== '') {
+            return Words::of($connection->isForeign ? 'other_app' : $connection->problem);
         }
 
         return $connection->hasRunOut() ? Words::of('expired') : null;
@@ -111,29 +106,29 @@ final class Client
     /** The proxy's description of the problem, with its request id. It is in English, and may be empty. */
     public function problemDetail(): string
     {
-        $connection = $this->upkeep->load();
+        $connection = $this->own();
 
-        return $connection === null || $connection->problem === '' ? '' : $connection->detail;
+        return $connection->problem === '' ? '' : $connection->detail;
     }
 
     /** The address that connected, without its scheme, if this site is a copy of that one or has moved from it. */
     public function movedFrom(): ?string
     {
-        $connection = $this->upkeep->load();
+        $movedFrom = $this->own()->movedFrom;
 
-        return $connection === null || $connection->movedFrom === '' ? null : $connection->movedFrom;
+        return $movedFrom === '' ? null : $movedFrom;
     }
 
     /** Only on the site owner's word: a copy that did this would take the connection from the original. */
     public function confirmMove(): ?WP_Error
     {
-        return $this->upkeep->confirmMove();
+        return $this->parts->upkeep->confirmMove();
     }
 
-    /** @return array<string, mixed> `install_id`, and what came with the tokens, such as `custody` and `extra`. */
+    /** @return array<string, mixed> `install_id`, and what came with the tokens, such as `account` and `extra`. */
     public function details(): array
     {
-        $connection = $this->upkeep->load() ?? new Connection();
+        $connection = $this->own();
         $details = array_diff_key($connection->tokens, ['access_token' => 0, 'refresh_token' => 0]);
 
         return $details + array_intersect_key($connection->install, ['install_id' => 0]);
@@ -142,30 +137,58 @@ final class Client
     /**
      * Calls the provider's API, and refreshes as needed.
      *
-     * @param string $path With its query, if any.
+     * @param string $path With its query, if any. It may also be an absolute URL below one of the API's bases.
      * @param array<string, mixed> $args As for `wp_remote_request`, with `headers` as an array.
      * @return array<array-key, mixed>|WP_Error The provider's response, whatever its status.
      */
     public function request(string $method, string $path, array $args = [])
     {
-        return $this->api->request($method, $path, $args);
+        return $this->parts->api->request($method, $path, $args);
+    }
+
+    /**
+     * For a provider's SDK. Ask for it before each use, and never store it.
+     *
+     * @return string|WP_Error A token that is good now, at `apiUrl()`.
+     */
+    public function accessToken()
+    {
+        return $this->parts->api->accessToken();
+    }
+
+    /**
+     * Call it when the API answers 401 to a token from `accessToken`.
+     *
+     * @return string|WP_Error A newer token, with which to repeat the call once.
+     */
+    public function reportUnauthorized(string $token)
+    {
+        return $this->parts->api->reportUnauthorized($token);
+    }
+
+    /** @return string|WP_Error Where the token from `accessToken` works: at the provider, or else at the proxy. */
+    public function apiUrl(string $path = '')
+    {
+        return $this->parts->api->url($path);
     }
 
     /**
      * After `not_revoked` the site is disconnected, but its access lives on at the provider: for good, or with
      * the action `retry` until cron gets through. After any other error the site is still connected.
      * On a copy of the site, it only deletes the local tokens.
+     *
+     * @param bool $everywhere Where `details()` has `shared_revoke`, only this revokes. Leave it to the site owner.
      */
-    public function disconnect(): ?WP_Error
+    public function disconnect(bool $everywhere = false): ?WP_Error
     {
-        return $this->revocation->disconnect();
+        return $this->parts->revocation->disconnect($everywhere);
     }
 
-    public function uninstall(): void
+    /** It is empty if there is none, or only another app's. */
+    private function own(): Connection
     {
-        $this->revocation->tryOnceMore();
-        $this->disconnect();
-        $this->store->removeAll();
-        $this->schedule->cancelAll();
+        $connection = $this->parts->upkeep->load();
+
+        return $connection === null || $connection->isForeign ? new Connection() : $connection;
     }
 }

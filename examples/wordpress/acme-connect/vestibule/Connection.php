@@ -18,6 +18,9 @@ final class Connection
     /** @var array<string, mixed> As the proxy gave them. */
     public array $tokens = [];
 
+    /** Tells a plugin's connections apart. It is empty for the one that `Client` has by itself. */
+    public string $name = '';
+
     /** The site that connected. It is stored encrypted, so a migration's search and replace misses it. */
     public string $site = '';
 
@@ -48,6 +51,9 @@ final class Connection
     /** The row is in an older form, and should be saved again. */
     public bool $outdated = false;
 
+    /** The settings now name another app than the one that made it. */
+    public bool $isForeign = false;
+
     /** @param array<string, mixed> $fields */
     public function restore(array $fields): void
     {
@@ -66,7 +72,7 @@ final class Connection
         $this->failures = (int) ($fields['failures'] ?? 0);
         $this->dead = ($fields['dead'] ?? false) === true;
         $this->problem = (string) ($fields['problem'] ?? '');
-        // Version 0.1.0 gave up after an API's 401, but kept the tokens. They may well be alive.
+        // An older client gave up after an API's 401, but kept the tokens. They may well be alive.
         if ($this->dead && $tokens !== []) {
             $this->dead = false;
             $this->problem = '';
@@ -86,7 +92,7 @@ final class Connection
     public function receive(array $tokens): void
     {
         // Only a connection's first reply has some fields, such as the webhook secret.
-        $merged = array_replace_recursive($this->tokens, $tokens);
+        $merged = array_replace_recursive(array_diff_key($this->tokens, ['shared_revoke' => 0]), $tokens);
         $this->tokens = array_diff_key($merged, ['install' => 0, 'expires_in' => 0]);
         $lifetime = (int) ($tokens['expires_in'] ?? 0);
         $this->expiresAt = isset($tokens['expires_in']) ? time() + $lifetime : 0;
@@ -95,6 +101,30 @@ final class Connection
         $this->failures = 0;
         $this->problem = '';
         $this->detail = '';
+    }
+
+    /** As its install says, which the proxy signed. It is empty if that cannot be read. */
+    public function app(): string
+    {
+        $payload = explode('.', $this->install['install_secret'] ?? '')[1] ?? '';
+        /** @var array<string, scalar>|scalar|null $claims */
+        $claims = json_decode((string) base64_decode(strtr($payload, '-_', '+/'), true), true);
+
+        return is_array($claims) ? (string) ($claims['app'] ?? '') : '';
+    }
+
+    public function isProxied(): bool
+    {
+        return $this->token('custody') === 'proxy';
+    }
+
+    /** Fills in `{account}`. It is empty where that is needed and the connection has none. */
+    public function withAccount(string $template): string
+    {
+        $account = $this->token('account');
+        $isMissing = strpos($template, '{account}') !== false && preg_match('/^[a-z0-9-]+$/D', $account) !== 1;
+
+        return $isMissing ? '' : str_replace('{account}', $account, $template);
     }
 
     public function canRefresh(): bool
@@ -141,7 +171,7 @@ final class Connection
         return Words::error('backing_off', $this->problem === '' ? 'unavailable' : $this->problem, $data);
     }
 
-    /** Version 0.1.0 stored a problem in English. */
+    /** A row with no `detail` has its problem in English. */
     private function readSentence(): void
     {
         $keys = [

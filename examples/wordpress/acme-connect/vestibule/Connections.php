@@ -9,13 +9,33 @@ final class Connections
 {
     private Store $store;
     private Vault $vault;
+    private string $app;
+    private string $connectionName;
     private string $name;
 
-    public function __construct(Store $store, Vault $vault, string $name)
+    /** @param string $kind `connection`, or `revocation` for one that is yet to be ended at the provider. */
+    public function __construct(Store $store, Vault $vault, string $app, string $kind, string $connectionName)
     {
         $this->store = $store;
         $this->vault = $vault;
-        $this->name = $name;
+        $this->app = $app;
+        $this->connectionName = $connectionName;
+        $this->name = Store::nameFor($kind, $connectionName);
+    }
+
+    /** @return list<string> The names of all of this kind that can be read. Ask the one that has no name. */
+    public function names(): array
+    {
+        $names = [];
+        foreach ($this->store->namesThatStartWith("{$this->name}_") as $row) {
+            $fields = $this->vault->open($row, (string) $this->store->read($row));
+            if ($fields !== null) {
+                $names[] = (string) $fields['name'];
+            }
+        }
+        sort($names, SORT_STRING);
+
+        return $names;
     }
 
     /** One that cannot be read, or that is another site's, comes back dead and without its tokens. */
@@ -32,6 +52,7 @@ final class Connections
             $connection->outdated = $connection->site !== Site::address()
                 || $this->vault->needsSealingAgain($this->name, $row);
             $connection->site = Site::address();
+            $connection->isForeign = !in_array($connection->app(), ['', $this->app], true);
         } else {
             $connection->dead = true;
             $connection->movedFrom = ($fields['tokens'] ?? []) === [] ? '' : (string) ($fields['site'] ?? '');
@@ -84,7 +105,8 @@ final class Connections
     {
         /** @var array<string, mixed> $fields */
         $fields = get_object_vars($connection);
-        unset($fields['row'], $fields['movedFrom'], $fields['outdated']);
+        unset($fields['row'], $fields['movedFrom'], $fields['outdated'], $fields['isForeign']);
+        $fields['name'] = $this->connectionName;
 
         return $this->vault->seal($this->name, $fields + ['siteIsUnfiltered' => true]);
     }
@@ -94,7 +116,7 @@ final class Connections
     {
         $site = (string) ($fields['site'] ?? '');
 
-        // A filter can follow the request's Host header, so it counts only for a row of version 0.1.0.
+        // A filter can follow the request's Host header, so it counts only for a row that was written with it.
         return $site === Site::address() || (!isset($fields['siteIsUnfiltered']) && $site === Site::filteredAddress());
     }
 }

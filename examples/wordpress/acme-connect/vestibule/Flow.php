@@ -28,31 +28,42 @@ final class Flow
         $this->vault = $vault;
     }
 
-    /** @return string|WP_Error The URL to send the browser to. */
-    public function begin()
+    /**
+     * @param array<string, string|list<string>> $options
+     * @param Connection $current The one that is to be replaced, or an empty one with its name.
+     * @return string|WP_Error The URL to send the browser to.
+     */
+    public function begin(array $options, Connection $current)
     {
+        $asText = static fn ($value): string => trim(is_array($value) ? implode(' ', $value) : (string) $value);
+        $options = array_filter(array_map($asText, $options), static fn (string $value): bool => $value !== '');
+        $options += array_filter(['account' => $current->token('account')]);
+        if ($this->settings->needsAccount && !isset($options['account'])) {
+            return Words::error('needs_account', 'needs_account');
+        }
         $callback = admin_url($this->settings->returnPage);
         $state = time() . '_' . bin2hex(random_bytes(16));
         $query = ['state' => $state, 'return_prefix' => $this->settings->prefix];
-        if ($this->settings->handoff) {
+        if ($this->settings->handoff && $this->settings->install === '') {
             $begun = ['verifier' => bin2hex(random_bytes(32))];
             $url = $this->proxy->url('/auth', $query + [
                 'platform' => $this->settings->app,
                 'site_url' => $callback,
                 'return' => $callback,
                 'code_challenge' => hash('sha256', $begun['verifier']),
-            ]);
+            ] + $options);
         } else {
-            $install = $this->install($callback);
+            $installs = new Installs($this->settings, $this->proxy, $this->store, $this->vault);
+            $install = $installs->obtain($callback, $current->install);
             if ($install instanceof WP_Error) {
                 return $install;
             }
             $begun = ['install' => $install, 'callback' => $callback];
             $query += ['install_context' => $install['install_context'], 'callback_url' => $callback];
-            $url = $this->proxy->url('/connect', $query);
+            $url = $this->proxy->url('/connect', $query + $options);
         }
         $this->store->removeRange('flow_', (string) (time() - self::LIFETIME));
-        $this->store->write($this->rowName($state), $this->vault->seal('flow', $begun));
+        $this->store->write($this->rowName($state), $this->vault->seal('flow', $begun + ['name' => $current->name]));
 
         return $url;
     }
@@ -134,44 +145,11 @@ final class Flow
             return $reply->toError();
         }
         $connection->install = $install;
+        $connection->name = (string) ($begun['name'] ?? '');
         $connection->site = Site::address();
         $connection->receive($reply->fields);
 
         return $connection;
-    }
-
-    /**
-     * Renewing first finds out whether the proxy still knows the stored install, before the browser would.
-     *
-     * @return array<string, string>|WP_Error
-     */
-    private function install(string $callback)
-    {
-        $purpose = $this->installPurpose(Site::address(), $callback);
-        $row = (string) $this->store->read('install');
-        /** @var array<string, string>|null $stored */
-        $stored = $this->vault->open($purpose, $row)
-            ?? $this->vault->open($this->installPurpose(Site::filteredAddress(), $callback), $row);
-        $reply = $stored === null ? null : $this->proxy->renew($stored);
-        // A blocked id is not a blocked site: the proxy refuses the enrollment too if the host is blocked.
-        if ($reply === null || $reply->action === 'enroll' || $reply->error === 'install_blocked') {
-            $fields = ['app' => $this->settings->app, 'callback_urls' => [$callback]];
-            $reply = $this->proxy->post('/installs', $fields + ['license' => $this->settings->license]);
-        }
-        if ($reply->error !== '') {
-            $words = $reply->mentions('must start with https') ? 'needs_https' : null;
-
-            return $reply->toError($reply->isFromElsewhere ? 'wrong_address' : $words);
-        }
-        $this->store->write('install', $this->vault->seal($purpose, $reply->fields));
-
-        /** @var array<string, string> */
-        return $reply->fields;
-    }
-
-    private function installPurpose(string $site, string $callback): string
-    {
-        return implode(' ', ['install', $this->settings->proxyUrl, $this->settings->app, $site, $callback]);
     }
 
     /** It starts with the time, so that abandoned flows can be swept by name. */

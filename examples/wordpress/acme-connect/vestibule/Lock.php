@@ -7,16 +7,16 @@ namespace Acme\Vestibule;
 /** A lock that holds across requests and servers, because the database's unique key decides who has it. */
 final class Lock
 {
-    private const NAME = 'lock';
-
     private Store $store;
+    private string $name;
     private int $patience;
     private int $seconds;
     private string $claim = '';
 
     /** @param int $timeout That of one request to the proxy. */
-    public function __construct(Store $store, int $timeout)
+    public function __construct(Store $store, int $timeout, string $connectionName)
     {
+        $this->name = Store::nameFor('lock', $connectionName);
         $this->store = $store;
         $this->patience = $timeout;
         $this->seconds = (Proxy::ATTEMPTS + 2) * $timeout;
@@ -43,16 +43,16 @@ final class Lock
 
     public function release(): void
     {
-        $this->store->remove(self::NAME, $this->claim);
+        $this->store->remove($this->name, $this->claim);
     }
 
     private function take(): bool
     {
         $this->claim = (time() + $this->seconds) . ':' . bin2hex(random_bytes(8));
-        $held = $this->store->read(self::NAME);
+        $held = $this->store->read($this->name);
 
         return $held === null
-            ? $this->store->create(self::NAME, $this->claim)
-            : (int) $held < time() && $this->store->swap(self::NAME, $held, $this->claim);
+            ? $this->store->create($this->name, $this->claim)
+            : (int) $held < time() && $this->store->swap($this->name, $held, $this->claim);
     }
 }

@@ -29,7 +29,8 @@ final class Revocation
         $this->schedule = $schedule;
     }
 
-    public function disconnect(): ?WP_Error
+    /** @param bool $everywhere Whether to revoke even where that ends the account's other connections. */
+    public function disconnect(bool $everywhere): ?WP_Error
     {
         // A refresh under way must first store the token that is then revoked.
         if (!$this->lock->acquire()) {
@@ -38,7 +39,7 @@ final class Revocation
         try {
             $connection = $this->live->load();
 
-            return $connection === null ? null : $this->end($connection);
+            return $connection === null ? null : $this->end($connection, $everywhere);
         } finally {
             $this->lock->release();
         }
@@ -52,7 +53,8 @@ final class Revocation
             return;
         }
         // At some providers, revoking the earlier grant would end the new one too.
-        if ($this->live->load() !== null) {
+        $live = $this->live->load();
+        if ($live !== null && $live->isForeign === $connection->isForeign) {
             $this->pending->remove($connection);
 
             return;
@@ -89,8 +91,13 @@ final class Revocation
         }
     }
 
-    private function end(Connection $connection): ?WP_Error
+    private function end(Connection $connection, bool $everywhere): ?WP_Error
     {
+        if (($connection->tokens['shared_revoke'] ?? false) === true && !$everywhere) {
+            $this->forget($connection);
+
+            return Words::error('not_revoked', 'left_alone');
+        }
         $reply = $connection->tokens === [] ? null : $this->askProxy($connection);
         if ($reply !== null && $reply->action === 'retry') {
             return $this->leaveToCron($connection, $reply);

@@ -13,12 +13,16 @@ final class Schedule
 
     private string $prefix;
 
-    public function __construct(string $prefix)
+    /** @var list<string> */
+    private array $arguments;
+
+    public function __construct(string $prefix, string $connectionName)
     {
+        $this->arguments = $connectionName === '' ? [] : [$connectionName];
         $this->prefix = $prefix . 'vestibule_';
     }
 
-    /** @param callable(): void $work */
+    /** @param callable(string=): void $work It is given the connection's name, if that has one. */
     public function on(string $job, callable $work): void
     {
         add_action($this->prefix . $job, $work);
@@ -28,7 +32,7 @@ final class Schedule
     public function after(int $time, string $job): void
     {
         $this->cancel($job);
-        wp_schedule_single_event($time + 1, $this->prefix . $job);
+        wp_schedule_single_event($time + 1, $this->prefix . $job, $this->arguments);
     }
 
     /** Any request can call it, so an event that was lost comes back. */
@@ -44,13 +48,15 @@ final class Schedule
     public function cancel(string $job): void
     {
         self::forgetCachedEvents();
-        wp_clear_scheduled_hook($this->prefix . $job);
+        wp_clear_scheduled_hook($this->prefix . $job, $this->arguments);
     }
 
+    /** Those of every connection. */
     public function cancelAll(): void
     {
+        self::forgetCachedEvents();
         foreach ([self::RESCUE, self::REVOKE, self::DAILY] as $job) {
-            $this->cancel($job);
+            wp_unschedule_hook($this->prefix . $job);
         }
     }
 

@@ -22,6 +22,12 @@ final class Store
         $this->prefix = $prefix . 'vestibule_';
     }
 
+    /** A hash fits any connection's name into an option's, which is short and ignores case. */
+    public static function nameFor(string $kind, string $connectionName): string
+    {
+        return $connectionName === '' ? $kind : $kind . '_' . substr(hash('sha256', $connectionName), 0, 32);
+    }
+
     public function read(string $name): ?string
     {
         return self::readOption($this->prefix . $name);

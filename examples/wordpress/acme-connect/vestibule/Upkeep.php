@@ -122,6 +122,9 @@ final class Upkeep
     /** @return Connection|WP_Error */
     private static function alive(?Connection $connection)
     {
+        if ($connection !== null && $connection->isForeign) {
+            return Words::error('reconnect_required', 'other_app', ['action' => 'reconnect']);
+        }
         if ($connection === null || $connection->dead) {
             $key = $connection === null ? 'not_connected' : $connection->problem;
 

@@ -63,6 +63,15 @@ final class Words
                 return __('The connection is being renewed. Please try again in a minute.', 'acme-connect');
             case 'not_saved':
                 return __('The connection could not be saved in this site’s database.', 'acme-connect');
+            case 'unauthorized':
+                return __(
+                    'The provider refused this site’s access. If this keeps happening, please reconnect.',
+                    'acme-connect'
+                );
+            case 'needs_account':
+                return __('Please enter the name or address of your account.', 'acme-connect');
+            case 'other_app':
+                return __('This site is connected to another service. Please reconnect.', 'acme-connect');
             case 'revoked':
                 return __('Access has been revoked at the provider. Please reconnect.', 'acme-connect');
             case 'expired':

@@ -1,0 +1,100 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Acme\Vestibule;
+
+use WP_Site;
+
+/** The work that concerns all of a plugin's connections: cron, and cleaning up after a user, a site or the plugin. */
+final class Housekeeping
+{
+    /** Within PHP's usual limit for a request. */
+    private const SECONDS_AT_A_TIME = 15;
+
+    private Settings $settings;
+
+    public function __construct(Settings $settings)
+    {
+        $this->settings = $settings;
+    }
+
+    public static function nameForUser(int $userId): string
+    {
+        return "user:{$userId}";
+    }
+
+    public function register(): void
+    {
+        $schedule = $this->of('')->schedule;
+        $schedule->on(Schedule::RESCUE, fn (string $name = '') => $this->of($name)->upkeep->rescue());
+        $schedule->on(Schedule::REVOKE, fn (string $name = '') => $this->of($name)->revocation->resume());
+        $schedule->on(Schedule::DAILY, fn (string $first = '') => $this->daily($first));
+        add_action('init', [$schedule, 'ensureDaily']);
+        foreach (['deleted_user', 'remove_user_from_blog'] as $hook) {
+            add_action($hook, function (int $userId): void {
+                $this->of(self::nameForUser($userId))->revocation->disconnect(false);
+            });
+        }
+        // Before WordPress drops the site's tables.
+        add_action('wp_uninitialize_site', function (WP_Site $site): void {
+            switch_to_blog((int) $site->blog_id);
+            $this->uninstall();
+            restore_current_blog();
+        }, 5);
+    }
+
+    public function deactivate(bool $networkWide): void
+    {
+        /** @var list<int> $siteIds */
+        $siteIds = $networkWide && is_multisite() ? get_sites(['fields' => 'ids', 'number' => 0]) : [];
+        foreach ($siteIds as $siteId) {
+            switch_to_blog($siteId);
+            $this->of('')->schedule->cancelAll();
+            restore_current_blog();
+        }
+        $this->of('')->schedule->cancelAll();
+    }
+
+    public function uninstall(): void
+    {
+        foreach ($this->allNames() as $name) {
+            $this->of($name)->revocation->tryOnceMore();
+            $this->of($name)->revocation->disconnect(false);
+        }
+        $this->of('')->store->removeAll();
+        $this->of('')->schedule->cancelAll();
+    }
+
+    /** What does not fit into one request is left to another event, which names the first connection that is due. */
+    private function daily(string $first): void
+    {
+        $deadline = time() + self::SECONDS_AT_A_TIME;
+        $names = array_filter($this->allNames(), static fn (string $name): bool => strcmp($name, $first) >= 0);
+        foreach ($names as $name) {
+            $parts = $this->of($name);
+            if (time() >= $deadline && $name !== $first) {
+                $parts->schedule->after(time(), Schedule::DAILY);
+
+                return;
+            }
+            $parts->upkeep->keepAlive();
+            // In case another request has erased its own event.
+            $parts->revocation->resume();
+        }
+    }
+
+    /** @return list<string> */
+    private function allNames(): array
+    {
+        $names = array_unique(['', ...$this->of('')->live->names(), ...$this->of('')->pending->names()]);
+        sort($names, SORT_STRING);
+
+        return $names;
+    }
+
+    private function of(string $name): Parts
+    {
+        return new Parts($this->settings, $name);
+    }
+}

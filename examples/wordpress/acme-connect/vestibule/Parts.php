@@ -1,0 +1,33 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Acme\Vestibule;
+
+/** All that looks after one connection, put together. Making it reads nothing. */
+final class Parts
+{
+    public Store $store;
+    public Schedule $schedule;
+    public Connections $live;
+    public Connections $pending;
+    public Flow $flow;
+    public Upkeep $upkeep;
+    public Revocation $revocation;
+    public Api $api;
+
+    public function __construct(Settings $settings, string $name = '')
+    {
+        $vault = new Vault($settings->prefix, $settings->encryptionKey);
+        $proxy = new Proxy($settings);
+        $this->store = new Store($settings->prefix);
+        $this->schedule = new Schedule($settings->prefix, $name);
+        $this->live = new Connections($this->store, $vault, $settings->app, 'connection', $name);
+        $this->pending = new Connections($this->store, $vault, $settings->app, 'revocation', $name);
+        $lock = new Lock($this->store, $settings->timeout, $name);
+        $this->flow = new Flow($settings, $proxy, $this->store, $vault);
+        $this->upkeep = new Upkeep($proxy, $this->live, $lock, $this->schedule);
+        $this->revocation = new Revocation($proxy, $this->live, $this->pending, $lock, $this->schedule);
+        $this->api = new Api($settings, $proxy, $this->upkeep);
+    }
+}
