@@ -2,7 +2,7 @@
 
 use clap::Subcommand;
 
-use super::{Outcome, Settings};
+use super::{Outcome, Settings, app_named};
 use crate::flow;
 use crate::flow::Findings;
 use crate::rules::is_install_id;
@@ -36,10 +36,7 @@ fn install_id(text: &str) -> Result<String, &'static str> {
 pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) -> Outcome {
     let proxy = Proxy::new(settings.load()?)?;
     let snapshot = proxy.snapshot();
-    let app = snapshot.app(&app).map_err(|_| {
-        let known: Vec<&str> = snapshot.apps.keys().map(String::as_str).collect();
-        format!("--app: there is no app {app:?}. The settings have: {}", known.join(", "))
-    })?;
+    let app = app_named(proxy.config, &app).map_err(|error| format!("--app: {error}"))?;
     let entrance = if app.standard_oauth { flow::Entrance::Standard } else { flow::Entrance::Sites };
     let credentials = flow::issue_install(
         &snapshot,

@@ -8,6 +8,8 @@ mod install;
 mod providers;
 mod serve;
 mod trial;
+#[cfg(feature = "demo")]
+mod wordpress;
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -16,7 +18,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::config::{Config, ConfigError, Sources};
+use crate::config::{App, Config, ConfigError, Sources};
 use crate::{http, seal};
 
 /// What a command prints, or why it failed.
@@ -45,6 +47,9 @@ enum Command {
     ///
     /// Settings come from the file, from VESTIBULE_* variables, or both. PORT is honoured.
     Serve(Settings),
+    /// Write a WordPress plugin that connects through one of your apps
+    #[cfg(feature = "demo")]
+    Wordpress(wordpress::Options),
     /// Print a new key for the `keys` setting
     Keygen,
     /// Manage installs
@@ -84,6 +89,13 @@ impl Settings {
     }
 }
 
+fn app_named<'a>(config: &'a Config, name: &str) -> Result<&'a App, String> {
+    config.apps.get(name).ok_or_else(|| {
+        let known: Vec<&str> = config.apps.keys().map(String::as_str).collect();
+        format!("there is no app {name:?}. The settings have: {}", known.join(", "))
+    })
+}
+
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
@@ -95,6 +107,8 @@ pub fn run() -> ExitCode {
         Command::Check(settings) => check::run(&settings),
         Command::Try(options) => trial::run(&options),
         Command::Serve(settings) => serve::run(&settings),
+        #[cfg(feature = "demo")]
+        Command::Wordpress(options) => wordpress::run(&options),
         Command::Keygen => Ok(seal::generate_key() + "\n"),
         Command::Install(command) => install::run(command),
         Command::Inspect(options) => inspect::run(&options),

@@ -24,6 +24,16 @@ impl App {
         }
     }
 
+    /// Whether one of `api_set_headers` is surely no secret, so that a plugin may carry it.
+    #[cfg(feature = "demo")]
+    pub fn may_publish_header(&self, name: &str, value: &str) -> bool {
+        let (scheme, rest) = value.split_once(' ').unwrap_or(("", value));
+        let is_a_scheme = scheme.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'-');
+        is_a_public_header(name)
+            || [self.client_id.as_str(), crate::rules::ACCOUNT_MARK].contains(&value)
+            || (is_a_scheme && rest == "{access_token}")
+    }
+
     pub(super) fn find_secrets(&self) -> Vec<ClientSecret> {
         let token = &self.token;
         let of_the_api = self.api.api_set_headers.iter().map(|(name, value)| (name.as_str(), value.as_str()));

@@ -1,5 +1,7 @@
 //! The API hosts that a provider's reply may name.
 
+use std::fmt;
+
 use url::{Origin, Url};
 
 use super::account::is_fixed_domain;
@@ -31,6 +33,15 @@ impl ApiHost {
                     && url.port().is_none()
                     && url.domain().is_some_and(|host| pattern.matches(host))
             }
+        }
+    }
+}
+
+impl fmt::Display for ApiHost {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Exact(origin) => formatter.write_str(&origin.ascii_serialization()),
+            Self::Below(HostPattern::Below(domain) | HostPattern::Exact(domain)) => write!(formatter, "*.{domain}"),
         }
     }
 }

@@ -33,6 +33,12 @@ impl ApiRule {
         self.path.overlaps(paths)
     }
 
+    /// A path that it lets GET through, if that needs no guess at an id.
+    #[cfg(feature = "demo")]
+    pub fn plain_get(&self) -> Option<String> {
+        self.path.plain().filter(|_| self.allows_method("GET"))
+    }
+
     fn allows_method(&self, method: &str) -> bool {
         self.methods.contains(&method) || (method == "HEAD" && self.methods.contains(&"GET"))
     }

@@ -54,6 +54,11 @@ impl Endpoint {
         self.by_region.iter().find(|(name, _)| name == region).map(|(_, url)| url).ok_or_else(gone)
     }
 
+    #[cfg(feature = "demo")]
+    pub fn varies_by_region(&self) -> bool {
+        self.by_region.len() > 1
+    }
+
     pub fn default_url(&self) -> &Url {
         &self.default
     }

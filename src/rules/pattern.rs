@@ -90,6 +90,14 @@ impl PathPattern {
         can_take[path.len()]
     }
 
+    /// Its shortest path, if it has no wildcard but `**`.
+    #[cfg(feature = "demo")]
+    pub fn plain(&self) -> Option<String> {
+        let path: String =
+            self.0.iter().filter(|segment| *segment != "**").flat_map(|segment| ["/", segment]).collect();
+        (!path.is_empty() && !path.contains(['*', '{'])).then_some(path)
+    }
+
     pub fn starts_with(&self, segment: &str) -> bool {
         self.0.first().is_some_and(|first| first == segment)
     }

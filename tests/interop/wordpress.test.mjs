@@ -12,5 +12,6 @@ import './wordpress/words.mjs';
 import './wordpress/neighbours.mjs';
 import './wordpress/tokens.mjs';
 import './wordpress/several.mjs';
+import './wordpress/generated.mjs';
 // Last, because it deletes the plugin.
 import './wordpress/uninstall.mjs';

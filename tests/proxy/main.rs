@@ -41,3 +41,4 @@ mod standard_oauth;
 mod standard_revoke;
 mod strict_providers;
 mod support;
+mod wordpress_command;

@@ -59,7 +59,7 @@ impl SiteRules {
         Ok(())
     }
 
-    fn allows_path(&self, path: &str) -> bool {
+    pub fn allows_path(&self, path: &str) -> bool {
         unambiguous_segments(path).is_some_and(|segments| {
             // PHP runs the first script in a path: /redirect.php/wp-admin/admin.php is not admin.php.
             let mut folders = segments.iter().rev().skip(1);

@@ -91,12 +91,12 @@ export function closeAtEnd(resource) {
 }
 
 /** A CA of the test's own, and a certificate from it. */
-export function certificate(host) {
-  const [ca, caKey, cert, key] = ['ca.pem', 'ca.key', 'cert.pem', 'cert.key'].map((name) => path.join(scratch, name));
+export function certificate(host, ...others) {
+  const [ca, caKey, cert, key] = ['ca.pem', 'ca.key', 'cert.pem', 'cert.key'].map((name) => path.join(scratch, `${host}-${name}`));
   const request = (...args) =>
     execFileSync('openssl', ['req', '-x509', '-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', ...args], { stdio: 'pipe' });
-  request('-subj', '/CN=Test CA', '-keyout', caKey, '-out', ca);
-  const extensions = ['-addext', `subjectAltName=DNS:${host},IP:127.0.0.1`, '-addext', 'basicConstraints=CA:FALSE'];
+  request('-subj', `/CN=CA of ${host}`, '-keyout', caKey, '-out', ca);
+  const extensions = ['-addext', `subjectAltName=DNS:${[host, ...others].join(',DNS:')},IP:127.0.0.1`, '-addext', 'basicConstraints=CA:FALSE'];
   request('-subj', `/CN=${host}`, '-keyout', key, '-out', cert, '-CA', ca, '-CAkey', caKey, ...extensions);
   return { ca, cert, key };
 }

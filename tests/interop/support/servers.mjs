@@ -55,9 +55,9 @@ export function settings({ publicUrl, provider, authorizeAt = provider.url, keys
     ${section('sealed', 'custody = "proxy"\napi_allow = ["GET /2025-09/orders"]')}`;
 }
 
-export async function startProxy(toml, port, binary = BINARY) {
+export async function startProxy(toml, port, binary = BINARY, env = {}) {
   const config = write(`vestibule-${port}.toml`, toml);
-  const server = await start(binary, ['serve', '--config', config], { port, env: { VESTIBULE_LISTEN: `127.0.0.1:${port}` } });
+  const server = await start(binary, ['serve', '--config', config], { port, env: { VESTIBULE_LISTEN: `127.0.0.1:${port}`, ...env } });
   const requests = (route) => server.log().split('\n').filter(Boolean).map(JSON.parse).filter((line) => line.route === route);
   return { ...server, port, requests };
 }

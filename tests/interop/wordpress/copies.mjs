@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { follow } from '../support/browser.mjs';
-import { REPO } from '../support/lab.mjs';
 import { plugins } from '../support/wordpress.mjs';
 import { evaluate, fake, sent, success } from './hooks.mjs';
 import { connect, liveGrants, page, proxy, publicUrl, shop, storedRows } from './shop.mjs';
@@ -61,15 +60,3 @@ test("with no constants, the example addresses the sandbox's proxy", () => {
   assert.equal(JSON.parse(sent('/installs')[0].body).app, 'stora');
 });
 
-test("the README's plugin connects and calls the API", async (t) => {
-  const readme = readFileSync(`${REPO}/examples/wordpress/README.md`, 'utf8');
-  const code = readme.match(/```php\n(<\?php.*?)```/s)[1].replace('https://connect.example.com', publicUrl).replace("'stora'", "'sealed'");
-  copy('acme-connect/vestibule', 'bolt/vestibule', 'Bolt');
-  writeFileSync(`${plugins}/bolt/bolt.php`, code);
-  activate(t, 'bolt/bolt.php');
-  await page.goto(`${shop.url}/wp-admin/admin.php?page=bolt`);
-  await follow(page, '.wrap button');
-  await authorize();
-  assert.equal(page.url(), `${shop.url}/wp-admin/admin.php?page=bolt`);
-  assert.match(await page.textContent('.wrap pre'), /ord_1/);
-});

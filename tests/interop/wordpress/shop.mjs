@@ -15,10 +15,10 @@ export const provider = await startDoorkeeper(publicUrl);
 const providerUrl = `http://provider.localhost:${provider.port}`;
 
 export let proxy;
-export async function deploy({ edit = (toml) => toml, ...options } = {}) {
+export async function deploy({ edit = (toml) => toml, env, ...options } = {}) {
   await proxy?.stop();
   const app = 'callback_paths = ["**/wp-admin/admin.php"]';
-  proxy = await startProxy(edit(settings({ publicUrl, provider, authorizeAt: providerUrl, app, ...options })), proxyPort);
+  proxy = await startProxy(edit(settings({ publicUrl, provider, authorizeAt: providerUrl, app, ...options })), proxyPort, undefined, env);
 }
 const { ca } = await startNginx('connect.localhost', tlsPort, [proxyPort]);
 

@@ -92,8 +92,8 @@ final class Bases
     /** What follows `$base`, which must end where a segment does. */
     private static function below(string $base, string $url): ?string
     {
-        $rest = (string) substr($url, strlen($base));
-        if (strncasecmp($url, $base, strlen($base)) !== 0 || !in_array($rest[0] ?? '', ['', '/', '?'], true)) {
+        $rest = strncasecmp($url, $base, strlen($base)) === 0 ? substr($url, strlen($base)) : null;
+        if ($rest === null || !in_array($rest[0] ?? '', ['', '/', '?'], true)) {
             return null;
         }
 

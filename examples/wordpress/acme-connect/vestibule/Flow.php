@@ -35,7 +35,9 @@ final class Flow
      */
     public function begin(array $options, Connection $current)
     {
-        $asText = static fn ($value): string => trim(is_array($value) ? implode(' ', $value) : (string) $value);
+        $asText =
+            /** @param string|list<string> $value */
+            static fn ($value): string => trim(implode(' ', (array) $value));
         $options = array_filter(array_map($asText, $options), static fn (string $value): bool => $value !== '');
         $options += array_filter(['account' => $current->token('account')]);
         if ($this->settings->needsAccount && !isset($options['account'])) {
