@@ -71,7 +71,7 @@ fn is_accepted_anywhere(token: &str) -> bool {
             | flow::verify_handoff(snapshot, &Findings::default(), token, VERIFIER).is_ok()
             | flow::open_refresh_token(snapshot, &Findings::default(), &install(), token).is_ok()
             | flow::open_revocable(snapshot, &Findings::default(), &install(), token).is_ok()
-            | flow::open_access_token(snapshot, &Findings::default(), token).is_ok()
+            | flow::open_access_token(snapshot, &Findings::default(), token, None).is_ok()
             | is_accepted_by_standard_oauth(snapshot, install, token)
             | flow::inspect(snapshot, token).is_ok();
     });

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::{Outcome, Settings};
-use crate::config::{App, Enrollment};
+use crate::config::{App, Custody, Enrollment};
 use crate::rules::Blocklist;
 use crate::service::Proxy;
 
@@ -38,6 +38,9 @@ pub fn run(settings: &Settings) -> Outcome {
         writeln!(report, "Who can connect: {}", who_can_connect(&config.apps[slug]))?;
         if config.apps[slug].standard_oauth {
             writeln!(report, "Give standard OAuth clients this issuer: {}", config.apps[slug].issuer_url)?;
+        }
+        if config.apps[slug].custody == Custody::Proxy {
+            writeln!(report, "Give SDKs and MCP clients this base: {}", config.apps[slug].via_url)?;
         }
         if config.apps[slug].has_shared_revoke() {
             writeln!(report, "A revoke disconnects every site that the same account has connected.")?;

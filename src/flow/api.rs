@@ -2,18 +2,27 @@
 
 use super::{Findings, Install, Snapshot, UnsealedToken, check_client};
 use crate::claims::{GrantContext, SealedAccess};
-use crate::config::Custody;
+use crate::config::{App, Custody};
 use crate::rules::{Cause, Refusal};
+
+pub fn app_behind_via<'a>(snapshot: &Snapshot<'a>, findings: &Findings, slug: &str) -> Result<&'a App, Refusal> {
+    let app = Some(findings.note_app(snapshot.app(slug)?)).filter(|app| app.custody == Custody::Proxy);
+    app.ok_or_else(|| Cause::ApiNotAllowed.because("This app has site custody, so its API is not behind the proxy."))
+}
 
 /// At `/api` the sealed access token is the caller's only credential. Also gives the seconds that it has left.
 pub fn open_access_token<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
     token: &str,
+    via: Option<&App>,
 ) -> Result<(Install<'a>, UnsealedToken, u64), Refusal> {
     let opened = snapshot.open_stored::<SealedAccess>("Authorization", token, Cause::TokenInvalid)?;
     findings.note_credentials(opened.key);
     let sealed = opened.claims;
+    if via.is_some_and(|app| app.slug != sealed.owner.app) {
+        return Err(Cause::OtherApp.because("`Authorization` holds a token of another app."));
+    }
     let app = findings.note_app(snapshot.app(&sealed.owner.app)?);
     snapshot.admit(app, findings.note_owner(&sealed.owner))?;
     check_client(app, &sealed.client)?;

@@ -18,6 +18,7 @@ pub struct Findings {
     credentials_key: OnceLock<KeyId>,
     refresh_token_key: OnceLock<KeyId>,
     way_back: OnceLock<WayBack>,
+    resource_metadata: OnceLock<String>,
 }
 
 /// An error page's link to the site. It carries an error, and never a code.
@@ -53,6 +54,15 @@ impl Findings {
     /// Only for the browser that began the flow, and a site that is still admitted.
     pub(super) fn offer_way_back(&self, way_back: WayBack) {
         self.way_back.get_or_init(|| way_back);
+    }
+
+    /// Where a client that is refused at `/via` learns how to get a token.
+    pub fn note_resource_metadata(&self, url: String) {
+        self.resource_metadata.get_or_init(|| url);
+    }
+
+    pub fn resource_metadata(&self) -> Option<&str> {
+        self.resource_metadata.get().map(String::as_str)
     }
 
     pub fn app(&self) -> Option<&str> {

@@ -3,11 +3,13 @@
 use std::io;
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::Body;
 use http_body_util::combinators::BoxBody;
 use hyper::header::{CONTENT_LENGTH, HeaderMap};
+use hyper::http::request::Parts;
 use hyper::{Method, Response};
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout, timeout_at};
@@ -31,7 +33,15 @@ pub struct ApiCall<'a> {
     pub headers: &'a HeaderMap,
     pub path: &'a str,
     pub query: Option<&'a str>,
+    /// The app that the URL names, if the call came to `/via`.
+    pub via: Option<&'a App>,
     pub body: Stream,
+}
+
+impl<'a> ApiCall<'a> {
+    pub fn new(head: &'a Parts, path: &'a str, via: Option<&'a App>, body: Stream) -> Self {
+        Self { method: &head.method, headers: &head.headers, path, query: head.uri.query(), via, body }
+    }
 }
 
 impl Outbound {
@@ -44,24 +54,25 @@ impl Outbound {
         lease: Lease,
     ) -> Result<Response<Stream>, Refusal> {
         let limits = &self.config.limits;
-        let credentials = ApiCredentials::new(app, unsealed)?;
+        let credentials = ApiCredentials::new(app, unsealed, call.via.is_some())?;
+        let patience = app.api.api_timeout.unwrap_or(limits.provider_timeout);
         let request = || credentials.request(call.method, &target, call.headers);
         let response = if !call.body.is_end_stream() {
-            Box::pin(self.upload(request()?, call.body, lease.clone())).await?
+            Box::pin(self.upload(request()?, call.body, patience, lease.clone())).await?
         } else if matches!(*call.method, Method::GET | Method::HEAD) {
-            timeout(limits.provider_timeout, self.read(request)).await.map_err(|_| Refusal::timed_out())??
+            timeout(patience, self.read(request)).await.map_err(|_| Refusal::timed_out())??
         } else {
             let mut request = request()?;
             if !request.method().is_safe() {
                 request.headers_mut().insert(CONTENT_LENGTH, 0.into());
             }
-            let sent = timeout(limits.provider_timeout, self.client(Pool::Lasting)?.execute(request)).await;
+            let sent = timeout(patience, self.client(Pool::Lasting)?.execute(request)).await;
             sent.map_err(|_| Refusal::timed_out())?.map_err(transport_failure)?
         };
 
         let (head, body) = Response::from(response).into_parts();
         let body = Stream::new(PacedBody::new(body, limits.stream_timeout, u64::MAX, move |_| lease()));
-        let (headers, body) = credentials.reply_for_site(&head.headers, body)?;
+        let (headers, body) = credentials.reply_for_site(&target, &head.headers, body)?;
         let mut reply = Response::new(body);
         (*reply.status_mut(), *reply.headers_mut()) = (head.status, headers);
         Ok(reply)
@@ -72,6 +83,7 @@ impl Outbound {
         &self,
         mut request: reqwest::Request,
         body: Stream,
+        patience: Duration,
         lease: Lease,
     ) -> Result<reqwest::Response, Refusal> {
         let limits = &self.config.limits;
@@ -89,7 +101,7 @@ impl Outbound {
             Some(reqwest::Body::wrap(PacedBody::new(body, limits.body_timeout, limits.api_body_bytes, record)));
 
         let mut sending = pin!(self.client(Pool::Lasting)?.execute(request));
-        let mut deadline = Instant::now() + limits.provider_timeout;
+        let mut deadline = Instant::now() + patience;
         let error = loop {
             match timeout_at(deadline, &mut sending).await {
                 Ok(Ok(response)) => return Ok(response),
@@ -97,7 +109,7 @@ impl Outbound {
                 Err(_) => {
                     let (progress, since) = *latest.lock();
                     let since = if progress == Progress::Waiting { Instant::now() } else { since };
-                    deadline = since + limits.provider_timeout;
+                    deadline = since + patience;
                     if deadline <= Instant::now() {
                         return Err(Refusal::timed_out());
                     }

@@ -52,3 +52,8 @@ pub fn passes_to_site(name: &str) -> bool {
             | "x-next-cursor"
     ) || FAMILIES.iter().any(|family| name.starts_with(family))
 }
+
+/// Both ways.
+pub fn passes_at_via(name: &str) -> bool {
+    name.starts_with("mcp-") || matches!(name, "last-event-id" | "content-location")
+}

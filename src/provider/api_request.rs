@@ -9,13 +9,14 @@ use hyper::header::{
 use url::Url;
 
 use super::Stream;
-use super::api_headers::{passes_to_provider, passes_to_site};
+use super::api_headers::{passes_at_via, passes_to_provider, passes_to_site};
+use super::links::Links;
 use super::mask::{MaskedBody, is_masked};
 use super::request::authorization;
 use crate::claims::GrantContext;
 use crate::config::{App, SHORTEST_SECRET};
 use crate::flow::{UnsealedToken, reveals};
-use crate::rules::{ApiTarget, Cause, Refusal, append_query, decode_query};
+use crate::rules::{ApiTarget, Cause, Endpoint, Refusal, append_query, decode_query};
 use crate::seal::{self, ClientSecret};
 
 const TOKEN: &str = "{access_token}";
@@ -25,12 +26,13 @@ pub struct ApiCredentials<'a> {
     app: &'a App,
     unsealed: &'a UnsealedToken,
     proof: Option<String>,
+    is_via: bool,
 }
 
 impl<'a> ApiCredentials<'a> {
-    pub fn new(app: &'a App, unsealed: &'a UnsealedToken) -> Result<Self, Refusal> {
+    pub fn new(app: &'a App, unsealed: &'a UnsealedToken, is_via: bool) -> Result<Self, Refusal> {
         let proof = app.api.api_proof_param.as_ref().map(|_| app.secret()).transpose()?;
-        Ok(Self { app, unsealed, proof: proof.map(|secret| seal::hex_mac(secret, unsealed.token.expose())) })
+        Ok(Self { app, unsealed, is_via, proof: proof.map(|secret| seal::hex_mac(secret, unsealed.token.expose())) })
     }
 
     pub fn request(
@@ -62,8 +64,16 @@ impl<'a> ApiCredentials<'a> {
         Ok(request)
     }
 
-    pub fn reply_for_site(&self, headers: &HeaderMap, body: Stream) -> Result<(HeaderMap, Stream), Refusal> {
+    pub fn reply_for_site(
+        &self,
+        target: &ApiTarget,
+        headers: &HeaderMap,
+        body: Stream,
+    ) -> Result<(HeaderMap, Stream), Refusal> {
         let mut kept = self.allowed(headers, passes_to_site);
+        if self.is_via && Links::may_be_in(&kept) {
+            self.links(target)?.rewrite(&mut kept);
+        }
         if !self.app.api.api_masks_token {
             return Ok((kept, body));
         }
@@ -82,13 +92,28 @@ impl<'a> ApiCredentials<'a> {
         of_the_vendor.chain(self.proof.as_deref()).chain([self.unsealed.token.expose()])
     }
 
+    fn links(&self, target: &ApiTarget) -> Result<Links<'a>, Refusal> {
+        let named = self.app.api.api_urls.iter().map(|(name, host)| (Some(host), format!("/~{name}")));
+        let bases = [(None, String::new())]
+            .into_iter()
+            .chain(named)
+            .filter_map(|(host, place)| Some((self.base(host).ok()?.as_str().trim_end_matches('/').to_owned(), place)));
+        // Without the query, to which we may have added a secret.
+        let called = self.base(target.host)?.as_str().trim_end_matches('/').to_owned() + target.path;
+        let called = Url::parse(&called).map_err(|_| not_a_url())?;
+        Ok(Links { bases: bases.collect(), via_url: &self.app.via_url, called })
+    }
+
+    fn base<'e>(&'e self, host: Option<&'e Endpoint>) -> Result<Cow<'e, Url>, Refusal> {
+        match host.or(self.app.api.api_url.as_ref()) {
+            Some(endpoint) => endpoint.at(self.unsealed.context.place()),
+            None => named_base(self.app, &self.unsealed.context).map(Cow::Owned),
+        }
+    }
+
     fn url(&self, target: &ApiTarget) -> Result<Url, Refusal> {
         let api = &self.app.api;
-        let base = match target.host.or(api.api_url.as_ref()) {
-            Some(endpoint) => endpoint.at(self.unsealed.context.place())?,
-            None => Cow::Owned(named_base(self.app, &self.unsealed.context)?),
-        };
-        let mut url = [base.as_str().trim_end_matches('/'), target.path].concat();
+        let mut url = [self.base(target.host)?.as_str().trim_end_matches('/'), target.path].concat();
         // A paging link brings back what was masked in it.
         let is_ours = |pair: &&str| {
             let is_proof = |name: &str| api.api_proof_param.as_deref() == Some(name);
@@ -104,14 +129,16 @@ impl<'a> ApiCredentials<'a> {
         if let (Some(name), Some(proof)) = (&api.api_proof_param, &self.proof) {
             append_query(&mut url, name, proof);
         }
-        Url::parse(&url).map_err(|_| Refusal::bad_field("path", "does not make a URL"))
+        Url::parse(&url).map_err(|_| not_a_url())
     }
 
     fn allowed(&self, headers: &HeaderMap, standard: fn(&str) -> bool) -> HeaderMap {
         let api = &self.app.api;
         let mut kept = HeaderMap::with_capacity(12);
         for (name, value) in headers {
-            let passes = standard(name.as_str()) || api.api_headers.iter().any(|listed| listed.passes(name.as_str()));
+            let passes = standard(name.as_str())
+                || (self.is_via && passes_at_via(name.as_str()))
+                || api.api_headers.iter().any(|listed| listed.passes(name.as_str()));
             if passes
                 && api.api_set_headers.iter().all(|(set, _)| !is_same_header(set.as_str(), name.as_str()))
                 && !self.leaks(value)
@@ -127,6 +154,10 @@ impl<'a> ApiCredentials<'a> {
         self.secrets()
             .any(|secret| value.len() >= secret.len() && reveals(&String::from_utf8_lossy(value.as_bytes()), secret))
     }
+}
+
+fn not_a_url() -> Refusal {
+    Refusal::bad_field("path", "does not make a URL")
 }
 
 /// Many servers read `_` as `-`.

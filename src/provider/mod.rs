@@ -9,6 +9,7 @@ mod expiry;
 mod grant;
 mod inflate;
 mod license;
+mod links;
 mod mask;
 mod outbound;
 mod paced;

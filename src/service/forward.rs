@@ -4,8 +4,9 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use hyper::header::{HeaderMap, USER_AGENT};
-use hyper::{Response, StatusCode};
+use hyper::header::{CONTENT_TYPE, HeaderMap, USER_AGENT};
+use hyper::{Method, Response, StatusCode};
+use parking_lot::Mutex;
 
 use super::{Proxy, RequestRecord};
 use crate::flow;
@@ -25,14 +26,16 @@ impl Proxy {
         call: ApiCall<'_>,
     ) -> Result<Response<Stream>, Refusal> {
         let (install, unsealed, seconds_left) =
-            flow::open_access_token(&self.snapshot(), &record.findings, sealed_token)?;
+            flow::open_access_token(&self.snapshot(), &record.findings, sealed_token, call.via)?;
         self.count_install(&install, InstallAllowance::Api)?;
         let app = install.app();
         let target = ApiTarget::allow(&app.api_allow, &app.api.api_urls, call.method.as_str(), call.path, call.query)?;
         let (owner, started) = (install.into_identity(), Instant::now());
-        let slot = self.slots(app).take(CallKind::Api, Holder::install(&owner))?;
+        let (holder, is_a_get) = (Holder::install(&owner), call.method == Method::GET);
+        let slot = Arc::new(Mutex::new(self.slots(app).take(CallKind::Api, holder)?));
+        let leased = slot.clone();
         let lease = Arc::new(move || {
-            let _held_as_long_as_the_streams = &slot;
+            let _held_as_long_as_the_streams = &leased;
             started.elapsed() < LONG_STREAM || !self.blocked.current().blocks(&owner)
         });
         let if_sent = (!call.method.is_idempotent()).then(|| kind_of_call(call.headers));
@@ -45,11 +48,23 @@ impl Proxy {
         if response.status() == StatusCode::UNAUTHORIZED && seconds_left <= Revocable::EXPIRY_MARGIN {
             return Err(Cause::AccessExpired.because("The access token has expired."));
         }
+        // A listener may be idle for hours, and must not keep calls out meanwhile.
+        if is_a_get
+            && is_an_event_stream(response.headers())
+            && let Ok(listening) = self.listeners.take(CallKind::Api, holder)
+        {
+            *slot.lock() = listening;
+        }
         Ok(response)
     }
 }
 
-/// The first release of our WordPress client repeats a call on any action that it does not know, and sites keep
+fn is_an_event_stream(headers: &HeaderMap) -> bool {
+    let media_type = headers.get(CONTENT_TYPE).and_then(|value| value.as_bytes().split(|byte| *byte == b';').next());
+    media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(b"text/event-stream"))
+}
+
+/// An older copy of our WordPress client repeats a call on any action that it does not know, and sites keep
 /// old plugins for years. It sends WordPress's own User-Agent, and later releases do not.
 fn kind_of_call(headers: &HeaderMap) -> Sent {
     let is_eager = headers.get(USER_AGENT).is_some_and(|agent| agent.as_bytes().starts_with(b"WordPress/"));

@@ -26,6 +26,8 @@ pub struct Proxy {
     install_rates: Rates,
     address_rates: Rates,
     slots: BTreeMap<&'static str, Slots>,
+    /// Event streams of all apps together, because connections are what they use up.
+    listeners: Slots,
     revoke_turns: Turns,
 }
 
@@ -41,6 +43,7 @@ impl Proxy {
             blocked: LiveBlocklist::new(config)?,
             install_rates: Rates::new(limits.table_entries),
             address_rates: Rates::new(limits.table_entries),
+            listeners: Slots::new(limits.connections / 2),
             revoke_turns: Turns::new(1),
             slots: config.apps.keys().map(|slug| (slug.as_str(), Slots::new(limits.calls_per_app))).collect(),
         })))

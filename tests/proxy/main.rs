@@ -41,4 +41,5 @@ mod standard_oauth;
 mod standard_revoke;
 mod strict_providers;
 mod support;
+mod via;
 mod wordpress_command;

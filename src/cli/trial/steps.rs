@@ -269,7 +269,7 @@ impl<'a> Trial<'a> {
             None => ApiTarget::unchecked(&self.app.api.api_urls, path, query),
         };
         let headers = HeaderMap::from_iter([(ACCEPT, HeaderValue::from_static("application/json"))]);
-        let call = ApiCall { method: &Method::GET, headers: &headers, path, query, body: Stream::default() };
+        let call = ApiCall { method: &Method::GET, headers: &headers, path, query, via: None, body: Stream::default() };
         let context = GrantContext { api_url: grant.api_url.clone(), ..self.code.context().clone() };
         let token = UnsealedToken::bare(grant.access_token.clone(), context);
         let (head, body) = self.outbound.forward(self.app, &token, target, call, Arc::new(|| true)).await?.into_parts();

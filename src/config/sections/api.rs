@@ -1,5 +1,7 @@
 //! The provider's API, which `/api` forwards to.
 
+use std::time::Duration;
+
 use hyper::header::{AUTHORIZATION, HeaderName, HeaderValue};
 use url::Url;
 
@@ -37,6 +39,9 @@ settings! {
         /// no `Authorization: Bearer` is sent.
         api_set_headers: Vec<(HeaderName, String)>, default "none" =
             urls.complete_params().parsed("write it like { X-Token = \"{access_token}\" }", headers);
+        /// The seconds to wait for the head of the API's reply. It is at most 600.
+        api_timeout: Option<Duration>, default "`limits.provider_timeout`" =
+            optional_number(1..=600).map(|seconds| seconds.map(Duration::from_secs));
         /// The query parameter for an HMAC of the token under the client secret, such as `appsecret_proof`.
         api_proof_param: Option<String> = text();
         /// Whether to [mask the token](custody.md#tokens-in-replies) in the API's bodies.

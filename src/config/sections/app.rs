@@ -69,6 +69,7 @@ settings! {
         };
         /// As a standard OAuth server.
         issuer_url: String = format!("{}/oauth/{slug}", public_url.as_str());
+        via_url: String = format!("{}/via/{slug}", public_url.as_str());
         sites: SiteRules = SiteRules::read(section)?;
         urls: Placeholders = Placeholders::read(section, &client_id, &redirect_uri)?;
         dialect: Dialect = Dialect::read(section)?;
@@ -90,6 +91,10 @@ impl App {
     /// Loading fails if a setting needs the secret and there is none.
     pub fn secret(&self) -> Result<&ClientSecret, Refusal> {
         self.client_secret.as_ref().ok_or_else(|| Cause::ClientRefused.because("The app has no client_secret."))
+    }
+
+    pub fn has_scope(&self, scope: &str) -> bool {
+        self.scopes.iter().chain(&self.authorize.required_scopes).any(|known| known == scope)
     }
 
     pub fn has_shared_revoke(&self) -> bool {

@@ -53,7 +53,7 @@ settings! {
         stream_timeout: Duration = seconds(60, HOUR);
         /// The time from SIGTERM to exit.
         shutdown_timeout: Duration = seconds(25, HOUR);
-        /// Connections that are open at once.
+        /// Connections that are open at once. Half of them may be listening to an API's event stream.
         connections: usize = count(2048, 1..=1_000_000);
         /// An app's calls under way at once, for each kind: license, redeem, refresh, revoke, the provider's own tokens
         /// and `/api`.

@@ -18,8 +18,11 @@ pub struct Cors {
 
 impl Cors {
     pub fn of(allowed: &[AllowedOrigin], route: &Route, headers: &HeaderMap) -> Self {
-        let applies =
-            !allowed.is_empty() && matches!(route.audience.of(headers), Audience::Programs | Audience::OauthClients);
+        let applies = !allowed.is_empty()
+            && matches!(
+                route.audience.of(headers),
+                Audience::Programs | Audience::OauthClients | Audience::ResourceClients
+            );
         let is_allowed =
             |origin: &&HeaderValue| origin.to_str().is_ok_and(|text| allowed.iter().any(|one| one.matches(text)));
         Self {

@@ -97,7 +97,10 @@ impl Gateway {
                         &request_id,
                     )
                 };
-                (errors::respond(&refusal, route, &recipient, &request_id, page).into(), Some(refusal))
+                (
+                    errors::respond(&refusal, route, &recipient, &record.findings, &request_id, page).into(),
+                    Some(refusal),
+                )
             }
         };
         add_common_headers(response.headers_mut(), recipient.audience, &request_id);
@@ -186,7 +189,9 @@ fn add_common_headers(headers: &mut HeaderMap, audience: Audience, request_id: &
             pages::CONTENT_SECURITY_POLICY.clone()
         }
         Audience::SwaggerUi => const { HeaderValue::from_static(SWAGGER_UI) },
-        Audience::Programs | Audience::OauthClients | Audience::Either => const { HeaderValue::from_static(INERT) },
+        Audience::Programs | Audience::OauthClients | Audience::ResourceClients | Audience::Either => {
+            const { HeaderValue::from_static(INERT) }
+        }
     };
     headers.insert(header::CONTENT_SECURITY_POLICY, policy);
 }

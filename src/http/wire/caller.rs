@@ -56,19 +56,29 @@ fn not_our_credentials() -> Refusal {
     )
 }
 
-/// A bearer token that this proxy may have issued.
-pub fn credential(headers: &HeaderMap) -> Result<&str, Refusal> {
-    Some(bearer(headers)?).filter(|token| seal::is_shaped_like_ours(token)).ok_or_else(not_our_credentials)
+/// GitHub's SDKs say `token`.
+pub fn api_credential(headers: &HeaderMap) -> Result<&str, Refusal> {
+    may_be_ours(authorization(headers, &["bearer", "token"])?)
+}
+
+fn may_be_ours(token: &str) -> Result<&str, Refusal> {
+    Some(token).filter(|token| seal::is_shaped_like_ours(token)).ok_or_else(not_our_credentials)
 }
 
 pub fn bearer(headers: &HeaderMap) -> Result<&str, Refusal> {
+    authorization(headers, &["bearer"])
+}
+
+fn authorization<'a>(headers: &'a HeaderMap, schemes: &[&str]) -> Result<&'a str, Refusal> {
     let mut values = headers.get_all(header::AUTHORIZATION).iter();
     let value = values.next().ok_or_else(|| Cause::NoCredentials.because("No Authorization header arrived."))?;
     if values.next().is_some() {
         return Err(Refusal::bad_field("Authorization", "is repeated"));
     }
     match value.to_str().ok().and_then(|value| value.trim().split_once(' ')) {
-        Some((scheme, credentials)) if scheme.eq_ignore_ascii_case("bearer") => Ok(credentials.trim()),
+        Some((scheme, credentials)) if schemes.iter().any(|known| scheme.eq_ignore_ascii_case(known)) => {
+            Ok(credentials.trim())
+        }
         _ => Err(not_our_credentials()),
     }
 }
@@ -99,7 +109,7 @@ impl<'a, const EVEN_IF_BLOCKED: bool> ApiExtractor<'a> for Caller<'a, EVEN_IF_BL
     }
 
     async fn from_request(request: &'a Request, _: &mut RequestBody, _: ExtractParamOptions<()>) -> poem::Result<Self> {
-        let (scope, secret) = (RequestScope::of(request)?, credential(request.headers())?);
+        let (scope, secret) = (RequestScope::of(request)?, may_be_ours(bearer(request.headers())?)?);
         let install = match EVEN_IF_BLOCKED {
             true => flow::authenticate_even_if_blocked(&scope.snapshot(), scope.findings(), secret)?,
             false => flow::authenticate(&scope.snapshot(), scope.findings(), secret)?,

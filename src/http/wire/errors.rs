@@ -7,8 +7,9 @@ use poem_openapi::types::ToJSON;
 
 use super::HTML;
 use super::shapes::ErrorReply;
+use crate::flow::Findings;
 use crate::http::wire::route::{Audience, MountedRoute};
-use crate::rules::{Cause, Refusal, Sent};
+use crate::rules::{Cause, Challenge, Refusal, Sent};
 
 pub const ERROR_HEADER: &str = "vestibule-error";
 
@@ -22,7 +23,23 @@ pub struct WireError {
 impl WireError {
     pub fn for_audience(refusal: &Refusal, audience: Audience) -> Self {
         let ours = Self::of(refusal);
-        if audience == Audience::OauthClients { ours.as_standard(refusal.cause) } else { ours }
+        match audience {
+            Audience::OauthClients => ours.as_standard(refusal.cause),
+            Audience::ResourceClients => ours.as_resource(refusal.cause),
+            _ => ours,
+        }
+    }
+
+    /// A stock client gets a new token only after a 401. A key that is merely missing may come back.
+    fn as_resource(self, cause: Cause) -> Self {
+        use Cause::*;
+        match cause {
+            TokenInvalid | OtherApp | TokenKeyRetired => {
+                Self { status: 401, error: "invalid_token", action: "refresh" }
+            }
+            UnknownKey => Self { status: 503, error: "unavailable", action: "contact_vendor" },
+            _ => self,
+        }
     }
 
     /// Stock clients drop their tokens on `invalid_grant`, and some on `invalid_client`. So whatever the vendor or
@@ -162,6 +179,7 @@ pub fn respond(
     refusal: &Refusal,
     route: &MountedRoute,
     recipient: &Recipient,
+    findings: &Findings,
     request_id: &str,
     page: impl FnOnce() -> String,
 ) -> Response {
@@ -175,6 +193,12 @@ pub fn respond(
         401 if route.audience == Audience::OauthClients && !recipient.had_authorization => {}
         401 if route.audience == Audience::OauthClients => {
             response = response.header(header::WWW_AUTHENTICATE, "Basic realm=\"vestibule\", error=\"invalid_client\"")
+        }
+        // RFC 6750 §3.1
+        401 if route.audience == Audience::ResourceClients => {
+            let error = recipient.had_authorization.then(|| "invalid_token".to_owned());
+            let challenge = Challenge { error, scopes: Vec::new() }.header(findings.resource_metadata());
+            response = response.header(header::WWW_AUTHENTICATE, challenge)
         }
         401 => response = response.header(header::WWW_AUTHENTICATE, "Bearer realm=\"vestibule\""),
         405 => response = response.header(header::ALLOW, &route.methods_of_path),

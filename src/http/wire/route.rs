@@ -52,6 +52,8 @@ pub enum Callers {
 pub enum Audience {
     Programs,
     OauthClients,
+    /// Stock clients of an API, which act on a 401 and its challenge.
+    ResourceClients,
     Browsers,
     SwaggerUi,
     /// Browsers or programs, as each request's `Accept` says.

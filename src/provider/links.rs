@@ -1,0 +1,54 @@
+//! Points the URLs in a reply's headers at `/via`, so that an SDK which follows one keeps to the proxy.
+
+use hyper::header::{CONTENT_LOCATION, HeaderMap, HeaderValue, LINK, LOCATION};
+use url::Url;
+
+use crate::rules::split_unquoted;
+
+pub struct Links<'a> {
+    /// Each base without its last slash, and where it is below `via_url`.
+    pub bases: Vec<(String, String)>,
+    pub via_url: &'a str,
+    /// What a relative URL is relative to.
+    pub called: Url,
+}
+
+impl Links<'_> {
+    /// Most replies have none, and finding the bases costs more than this does.
+    pub fn may_be_in(headers: &HeaderMap) -> bool {
+        let is_a_url =
+            |value: &HeaderValue| value.as_bytes().get(..4).is_some_and(|start| start.eq_ignore_ascii_case(b"http"));
+        headers.iter().any(|(name, value)| [LOCATION, CONTENT_LOCATION, LINK].contains(name) || is_a_url(value))
+    }
+
+    pub fn rewrite(&self, headers: &mut HeaderMap) {
+        for (name, value) in headers.iter_mut() {
+            let Ok(text) = str::from_utf8(value.as_bytes()) else {
+                continue;
+            };
+            let rewritten = match *name {
+                LINK => Some(split_unquoted(text, '<').enumerate().map(|link| self.link(link)).collect()),
+                LOCATION | CONTENT_LOCATION => self.through_proxy(self.called.join(text).ok()),
+                _ => self.through_proxy(Url::parse(text).ok().filter(|_| !text.contains(' '))),
+            };
+            if let Some(rewritten) = rewritten.and_then(|text: String| text.try_into().ok()) {
+                *value = rewritten;
+            }
+        }
+    }
+
+    /// Each piece but the first followed a `<`.
+    fn link(&self, (index, piece): (usize, &str)) -> String {
+        let rewritten = piece.split_once('>').filter(|_| index > 0).and_then(|(target, params)| {
+            Some(format!("<{}>{params}", self.through_proxy(self.called.join(target).ok())?))
+        });
+        rewritten.unwrap_or_else(|| [if index > 0 { "<" } else { "" }, piece].concat())
+    }
+
+    fn through_proxy(&self, url: Option<Url>) -> Option<String> {
+        let url = url?;
+        let below = self.bases.iter().filter_map(|(base, place)| Some((place, url.as_str().strip_prefix(base)?)));
+        let below = below.filter(|(_, rest)| rest.is_empty() || rest.starts_with(['/', '?', '#']));
+        below.min_by_key(|(_, rest)| rest.len()).map(|(place, rest)| [self.via_url, place, rest].concat())
+    }
+}
