@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Challenge, Nonce};
+use super::{Challenge, Nonce, ShortScopeNotes};
 use crate::rules::{Account, CallbackUrl, Identity, PublicClient};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,9 +21,8 @@ pub struct Flow {
     pub kind: FlowKind,
     #[serde(rename = "p", default, skip_serializing_if = "String::is_empty")]
     pub return_prefix: String,
-    /// The app's `required_scopes` that a standard client did not ask for.
-    #[serde(rename = "r", default, skip_serializing_if = "Vec::is_empty")]
-    pub added_scopes: Vec<String>,
+    #[serde(flatten)]
+    pub scopes: ShortScopeNotes,
     #[serde(rename = "t", default, skip_serializing_if = "Option::is_none")]
     pub account: Option<Account>,
 }

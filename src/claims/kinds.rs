@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Challenge, Flow, Nonce, Pace};
+use super::{Challenge, Flow, Nonce, Pace, ScopeNotes};
 use crate::rules::{Account, CallbackUrl, Identity, Place};
 use crate::seal::{Claims, Digest, ProviderCode, ProviderToken, Purpose};
 
@@ -53,9 +53,8 @@ pub struct GrantContext {
     pub params: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
-    /// Left out of the `scope` that a standard client is told.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub added_scopes: Vec<String>,
+    #[serde(flatten)]
+    pub scopes: ScopeNotes,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub account: Option<Account>,
     /// As a token reply named it. It is checked against `api_hosts` at each use.

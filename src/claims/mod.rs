@@ -5,9 +5,11 @@ mod flow;
 mod kinds;
 mod pace;
 mod pkce;
+mod scope;
 
 pub use cookie::FlowCookieName;
 pub use flow::{Flow, FlowKind, StandardRequest};
 pub use kinds::*;
 pub use pace::{LastReply, Pace};
 pub use pkce::{Challenge, Nonce};
+pub use scope::{ScopeNotes, ShortScopeNotes};

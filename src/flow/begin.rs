@@ -1,11 +1,11 @@
 //! The one way a flow begins, and the two entrances for sites: `/connect` and `/auth`.
 
-use super::{Entrance, Findings, Snapshot};
+use super::confirmation::{Confirmation, destination, foreign_resources};
+use super::{Entrance, Findings, Snapshot, scope};
 use crate::claims::{Challenge, Flow, FlowCookie, FlowCookieName, FlowKind, InstallContext, Nonce, State, cookie};
 use crate::config::{App, Step};
 use crate::rules::{
     Account, CallbackUrl, Cause, Identity, Place, Refusal, append_query, decode_query, host_of, new_install_id,
-    split_list,
 };
 use crate::seal;
 use crate::seal::Purpose;
@@ -39,22 +39,6 @@ pub struct BegunFlow<'a> {
     pub set_cookie: String,
     /// Absent when the site owner need not be asked.
     pub confirmation: Option<Confirmation>,
-}
-
-pub struct Confirmation {
-    pub destination: Destination,
-    pub account: Option<Account>,
-    pub cancel_url: String,
-}
-
-/// Where access goes. For an app or a public client it holds no words of the client's, because anyone can be that client.
-pub enum Destination {
-    Site(CallbackUrl),
-    /// With its port.
-    Host(String),
-    ThisComputer,
-    /// The vendor's entry in `callback_schemes`.
-    AppThatOpens(String),
 }
 
 /// Who begins a flow, as its entrance has established.
@@ -123,13 +107,16 @@ pub(super) fn begin<'a>(
     owner: FlowOwner,
     options: FlowOptions,
 ) -> Result<BegunFlow<'a>, Refusal> {
-    let destination = destination(app, &owner);
+    let entrance = Entrance::of(&owner.kind);
+    let is_standard = entrance == Entrance::Standard;
+    let also_to = if is_standard { foreign_resources(snapshot.public_url, options.query) } else { Vec::new() };
+    let destination = destination(app, &owner, !also_to.is_empty());
     let FlowOwner { install_id, callback_url, kind, .. } = owner;
-    let (entrance, field) = (Entrance::of(&kind), callback_field(&kind));
+    let field = callback_field(&kind);
     entrance.admit(app, field, &callback_url)?;
     let return_prefix = options.return_prefix.unwrap_or_default();
     check_return_names(entrance, field, &callback_url, &return_prefix)?;
-    let (scope, added_scopes) = requested_scope(app, options.scope.as_deref())?;
+    let (scope, scopes) = scope::requested(app, options.scope.as_deref(), is_standard)?;
 
     let account = app.urls.needs_account.then(|| named_account(app, options.account.as_deref())).transpose()?;
     let place = Place { region: None, account: account.as_ref() };
@@ -144,7 +131,7 @@ pub(super) fn begin<'a>(
         expires_at: snapshot.now + snapshot.lifetimes.flow,
         kind,
         return_prefix,
-        added_scopes: if entrance == Entrance::Standard { added_scopes } else { Vec::new() },
+        scopes: scopes.into(),
         account: account.clone(),
     };
     let (state, set_cookie) = bind_to_browser(snapshot, app, entrance, flow)?;
@@ -161,7 +148,9 @@ pub(super) fn begin<'a>(
         append_query(&mut provider_url, "code_challenge_method", "S256");
     }
     let confirmation = match destination {
-        Some(destination) => Some(Confirmation { destination, cancel_url: cancel_url(app, place, &state)?, account }),
+        Some(destination) => {
+            Some(Confirmation { destination, also_to, cancel_url: cancel_url(app, place, &state)?, account })
+        }
         None => None,
     };
     Ok(BegunFlow { app, provider_url, set_cookie, confirmation })
@@ -196,16 +185,6 @@ fn add_site_params(url: &mut String, app: &App, query: &str) -> Result<(), Refus
         }
     }
     Ok(())
-}
-
-/// Nothing where the site owner need not be asked. A public client or an app on their device can be anyone's.
-fn destination(app: &App, FlowOwner { callback_url, trusted, kind, .. }: &FlowOwner) -> Option<Destination> {
-    match (app.sites.scheme_of(callback_url), kind) {
-        (Some(prefix), _) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
-        (None, FlowKind::Standard(..)) if callback_url.is_on_this_computer() => Some(Destination::ThisComputer),
-        (None, _) if kind.public_client().is_some() => Some(Destination::Host(callback_url.host_and_port().to_owned())),
-        (None, _) => (app.confirm && !trusted).then(|| Destination::Site(callback_url.clone())),
-    }
 }
 
 /// The purposes of a flow's `state` and cookie. A replica that does not know standard OAuth must open neither.
@@ -278,28 +257,6 @@ fn check_return_names(entrance: Entrance, field: &str, callback: &CallbackUrl, p
         }
         None => Ok(()),
     }
-}
-
-/// Also gives the required scopes that were not asked for.
-fn requested_scope(app: &App, asked: Option<&str>) -> Result<(String, Vec<String>), Refusal> {
-    let allowed = app.scopes.iter().map(String::as_str);
-    let required = app.authorize.required_scopes.iter().map(String::as_str);
-    let mut asked: Vec<&str> = split_list(asked.unwrap_or_default()).collect();
-    if asked.is_empty() {
-        asked.extend(allowed.clone());
-    }
-    let added = required.clone().filter(|scope| !asked.contains(scope)).map(str::to_owned).collect();
-    let mut scopes = Vec::new();
-    for scope in asked.into_iter().chain(required.clone()) {
-        if !allowed.clone().chain(required.clone()).any(|known| known == scope) {
-            let description = format!("`scope` goes beyond the app's scopes: {}.", app.scopes.join(" "));
-            return Err(Cause::BadScope.because(description));
-        }
-        if !scopes.contains(&scope) {
-            scopes.push(scope);
-        }
-    }
-    Ok((scopes.join(&app.authorize.scope_separator), added))
 }
 
 /// Cancelling is a denial sent through `/callback`, which ends the flow.

@@ -123,5 +123,5 @@ fn scope_text(scope: &Value, separator: &str) -> Option<String> {
         Value::Array(items) => items.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" "),
         _ => return None,
     };
-    Some(split_list(&text).collect::<Vec<_>>().join(" ")).filter(|scope| !scope.is_empty())
+    Some(split_list(&text).collect::<Vec<_>>().join(" "))
 }

@@ -29,8 +29,11 @@ impl<'a> Issuer<'a> {
         let snapshot = self.proxy.snapshot();
         let app = standard::app(&snapshot, &self.record.findings, self.app)?;
         let method = AuthMethod::choose(app, method)?;
-        let admitted = self.proxy.admit(self.record, app, (Entrance::Standard, "redirect_uris"), uris, license).await;
-        let install = admitted.map_err(|refusal| match refusal.cause {
+        let admitting = async {
+            let uris = standard::admitted_uris(app, uris)?;
+            self.proxy.admit(self.record, app, (Entrance::Standard, "redirect_uris"), &uris, license).await
+        };
+        let install = admitting.await.map_err(|refusal| match refusal.cause {
             Cause::BadField => Refusal { cause: Cause::BadRedirectUri, ..refusal },
             Cause::LicenseRefused => {
                 Cause::LicenseRefused.because(format!("{refusal} It is read from `Authorization`, as a bearer token."))

@@ -37,6 +37,7 @@ mod shares;
 mod site_input;
 mod standard_apps;
 mod standard_bindings;
+mod standard_habits;
 mod standard_oauth;
 mod standard_revoke;
 mod strict_providers;

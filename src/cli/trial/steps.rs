@@ -278,7 +278,11 @@ impl<'a> Trial<'a> {
     }
 
     fn describe(&self, grant: &Grant) -> String {
-        let granted = grant.scope.as_deref().map(|scope| format!("The scopes are: {}.", scope.escape_debug()));
+        let granted = grant
+            .scope
+            .as_deref()
+            .filter(|scope| !scope.is_empty())
+            .map(|scope| format!("The scopes are: {}.", scope.escape_debug()));
         format!("{} {}", lifetime(grant), granted.as_deref().unwrap_or("The reply names no scopes."))
     }
 

@@ -223,7 +223,7 @@ fn return_with_code(
 fn grant_context(app: &App, flow: &Flow, reply: &CallbackParams) -> Result<GrantContext, Refusal> {
     let mut data = GrantContext {
         region: app.urls.default_region(),
-        added_scopes: flow.added_scopes.clone(),
+        scopes: flow.scopes.clone().into(),
         account: flow.account.clone(),
         ..GrantContext::default()
     };

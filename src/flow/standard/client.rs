@@ -5,7 +5,7 @@ use strum::{EnumString, IntoStaticStr};
 use crate::claims::{InstallContext, PublicClientId};
 use crate::config::{App, Enrollment};
 use crate::flow::snapshot::public_client_needs_a_license;
-use crate::flow::{self, Findings, Install, NewInstall, Snapshot};
+use crate::flow::{self, Entrance, Findings, Install, NewInstall, Snapshot};
 use crate::rules::{CallbackUrl, Cause, PublicClient, Refusal};
 
 const FIELD: &str = "client_id";
@@ -83,6 +83,23 @@ impl AuthMethod {
             Ok(Self::None) if app.enrollment == Enrollment::License => Err(public_client_needs_a_license()),
             method => method.map_err(|_| Cause::BadClientMetadata.because(unknown)),
         }
+    }
+}
+
+/// Editors list every way back that they have, and use one of those that come back (RFC 7591 §3.2.1).
+pub fn admitted_uris(app: &App, uris: &[String]) -> Result<Vec<String>, Refusal> {
+    const FIELD: &str = "redirect_uris";
+    let check = |uri: &String| {
+        let url = Entrance::Standard.parse(FIELD, uri)?;
+        Entrance::Standard.admit(app, FIELD, &url).map_err(|refusal| {
+            let without_query = url.as_str().split('?').next().unwrap_or_default();
+            refusal.cause.because(format!("{refusal} That refuses {without_query}"))
+        })
+    };
+    let admitted: Vec<String> = uris.iter().filter(|uri| check(uri).is_ok()).cloned().collect();
+    match uris.first() {
+        Some(first) if admitted.is_empty() => check(first).map(|()| admitted),
+        _ => Ok(admitted),
     }
 }
 

@@ -5,7 +5,7 @@ mod client;
 mod grant;
 
 pub use authorize::{AuthorizationRequest, authorize};
-pub use client::{AuthMethod, Client, ClientCredentials, Registration, authenticate, register};
+pub use client::{AuthMethod, Client, ClientCredentials, Registration, admitted_uris, authenticate, register};
 pub use grant::{CodeGrant, holder_of, revoker_of, verify_code};
 
 use super::snapshot::standard_oauth_is_off;

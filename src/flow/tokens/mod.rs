@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 
 use crate::claims::{GrantContext, Pace, SealedAccess, SealedRefresh};
 use crate::config::{Custody, RevokeToken};
-use crate::flow::{Install, Snapshot};
+use crate::flow::{Install, Snapshot, scope};
 use crate::rules::Refusal;
 use crate::seal;
 use crate::seal::{Digest, ProviderToken};
@@ -95,7 +95,10 @@ pub fn issue_tokens(
     // A host that is not allowed never replaces one that is. It is kept only so that `/api` can say what is wrong.
     let named = || grant.api_url.iter().chain(&context.api_url);
     let api_url = named().find(|url| app.api.allowed_base(url).is_some()).or_else(|| named().next()).cloned();
-    let context = &GrantContext { region, api_url, ..context.clone() };
+    let scope =
+        scope::told(grant.scope.as_deref(), &context.scopes, grant.refresh_token.is_some() && app.token.refresh);
+    let mut context = GrantContext { region, api_url, ..context.clone() };
+    context.scopes.implied = None;
     let purpose = install.identity().refresh_token_purpose();
     let token_host = grant.token_host.clone();
     let refreshable = |token| SealedRefresh {
@@ -145,7 +148,7 @@ pub fn issue_tokens(
         custody: app.custody,
         expires_in: grant.expires_in,
         refresh_token: refresh_token.transpose()?,
-        scope: grant.scope.and_then(|scope| without(&scope, &context.added_scopes)),
+        scope,
         webhook_secret: grant.webhook_secret,
         extra,
         callback_params: context.params.clone(),
@@ -177,10 +180,4 @@ pub fn issue_tokens(
         api_url: context.api_url.clone(),
     })?;
     Ok(tokens)
-}
-
-/// Some standard clients throw when they are granted a scope that they did not ask for.
-fn without(scope: &str, added: &[String]) -> Option<String> {
-    let kept: Vec<&str> = scope.split(' ').filter(|name| !added.iter().any(|added| added == name)).collect();
-    (!kept.is_empty()).then(|| kept.join(" "))
 }

@@ -23,6 +23,7 @@ pub struct Words {
     pub confirm_request: String,
     pub this_computer: String,
     pub app_that_opens: String,
+    pub also_receives: String,
     pub account: String,
     pub confirm_caution: String,
     pub continue_to: String,

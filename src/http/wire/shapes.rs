@@ -191,7 +191,7 @@ pub struct Tokens {
     /// Sealed to this install. It works only at `/refresh` and `/revoke`.
     refresh_token: Option<String>,
     /// The granted scopes, separated by spaces.
-    scope: Option<String>,
+    pub scope: Option<String>,
     /// For checking the provider's webhooks, where it sends one.
     webhook_secret: Option<String>,
     /// The other fields of the provider's reply.
@@ -212,7 +212,7 @@ impl From<flow::Tokens> for Tokens {
             custody: <&str>::from(tokens.custody).to_owned(),
             expires_in: tokens.expires_in.map(|seconds| seconds.try_into().unwrap_or(i32::MAX)),
             refresh_token: tokens.refresh_token,
-            scope: tokens.scope,
+            scope: tokens.scope.filter(|scope| !scope.is_empty()),
             webhook_secret: tokens.webhook_secret,
             account: tokens.account,
             shared_revoke: tokens.shared_revoke.then_some(true),

@@ -51,7 +51,7 @@ pub struct OauthAuthorizeQuery {
 /// A client asks for its own id (RFC 7591). Other metadata is ignored.
 #[derive(Object)]
 pub struct OauthRegisterRequest {
-    /// The 1 to 10 URIs that flows may return to.
+    /// The 1 to 10 URIs that flows may return to. Those that the app does not admit are left out.
     pub redirect_uris: Vec<String>,
     /// `client_secret_basic`, which is the default, `client_secret_post` or `none`.
     #[oai(validator(max_length = 64))]
@@ -111,7 +111,11 @@ pub struct OauthTokens {
 impl From<(flow::Tokens, String)> for OauthTokens {
     fn from((mut tokens, install_id): (flow::Tokens, String)) -> Self {
         tokens.extra.retain(|_, value| without_nulls(value));
-        Self { tokens: flow::Tokens { token_type: "Bearer".to_owned(), ..tokens }.into(), install_id }
+        let scope = tokens.scope.take();
+        let mut tokens: Tokens = flow::Tokens { token_type: "Bearer".to_owned(), ..tokens }.into();
+        // Even an empty one, because none would claim all that was asked for.
+        tokens.scope = scope;
+        Self { tokens, install_id }
     }
 }
 

@@ -1,0 +1,53 @@
+//! Whether the user is asked before a flow goes on, and what they are shown.
+
+use url::Url;
+
+use super::begin::FlowOwner;
+use crate::claims::FlowKind;
+use crate::config::App;
+use crate::rules::{Account, CallbackUrl, PublicUrl, decode_query};
+
+pub struct Confirmation {
+    pub destination: Destination,
+    /// The hosts of other servers that the client will send its token to.
+    pub also_to: Vec<String>,
+    pub account: Option<Account>,
+    pub cancel_url: String,
+}
+
+/// Where access goes. For an app or a public client it holds no words of the client's, because anyone can be that client.
+pub enum Destination {
+    Site(CallbackUrl),
+    /// With its port.
+    Host(String),
+    ThisComputer,
+    /// The vendor's entry in `callback_schemes`.
+    AppThatOpens(String),
+}
+
+/// Nothing where the site owner need not be asked. A public client or an app on their device can be anyone's.
+pub(super) fn destination(app: &App, owner: &FlowOwner, must_ask: bool) -> Option<Destination> {
+    let FlowOwner { callback_url, trusted, kind, .. } = owner;
+    match (app.sites.scheme_of(callback_url), kind) {
+        (Some(prefix), _) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
+        (None, FlowKind::Standard(..)) if callback_url.is_on_this_computer() => Some(Destination::ThisComputer),
+        (None, _) if kind.public_client().is_some() => Some(Destination::Host(callback_url.host_and_port().to_owned())),
+        (None, _) => (must_ask || (app.confirm && !trusted)).then(|| Destination::Site(callback_url.clone())),
+    }
+}
+
+/// Anyone's server can name our issuer, and an MCP client then asks for a token with that server as its `resource`.
+pub(super) fn foreign_resources(public_url: &PublicUrl, query: &str) -> Vec<String> {
+    let is_ours = |url: &Url| {
+        url.as_str().strip_prefix(public_url.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    };
+    let resources = decode_query(query).filter(|(name, _)| name == "resource").filter_map(|(_, url)| url.parse().ok());
+    let host_of = |url: Url| {
+        let port = url.port().map(|port| format!(":{port}")).unwrap_or_default();
+        Some(url.host_str()?.to_owned() + &port)
+    };
+    let mut hosts: Vec<String> = resources.filter(|url| !is_ours(url)).filter_map(host_of).collect();
+    hosts.sort();
+    hosts.dedup();
+    hosts
+}
