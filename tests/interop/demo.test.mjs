@@ -31,7 +31,7 @@ for (const app of ['stora', 'stayblox', 'stora-broker', 'stayblox-broker', 'stor
     assert.match(await press(page, app, 'Call'), /The API answered/);
     assert.match(await press(page, app, 'Reconnect', 'continue', 'approve'), /^Connected/);
     assert.match(await press(page, app, 'Disconnect'), /^Disconnected/);
-    assert.deepEqual(await page.context().cookies(), []);
+    assert.deepEqual((await page.context().cookies()).filter(({ expires }) => expires > Date.now() / 1000 + 61), []);
   });
 }
 

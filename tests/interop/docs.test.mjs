@@ -117,7 +117,7 @@ for (const [language, command, ...args] of [['python', 'python', '-c'], ['js', '
   for (const program of claim('docs/standard-oauth.md', language)) {
     test(`the ${language} sample of standard OAuth works as written`, async () => {
       const output = await runClient(command, [...args, program.replace(DEMO_PROXY, proxyUrl)], { approve });
-      assert.match(output, /Connected: public.order:read public.contact:read\n$/);
+      assert.match(output, program.includes('callTool') ? /ord_1001/ : /Connected: public.order:read public.contact:read\n$/);
     });
   }
 }

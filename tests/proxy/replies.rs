@@ -45,12 +45,12 @@ async fn reads_every_shape_of_success() {
         (
             "slack",
             r#"{"ok":true,"access_token":"t","token_type":"bot"}"#,
-            json!({ "token_type": "bot", "extra": { "ok": true } }),
+            json!({ "token_type": "bot", "shared_revoke": true, "extra": { "ok": true } }),
         ),
         (
             "slack",
             r#"{"ok":true,"authed_user":{"id":"U1","access_token":"t","scope":"a,b"}}"#,
-            json!({ "scope": "a b", "extra": { "ok": true, "authed_user": { "id": "U1" } } }),
+            json!({ "scope": "a b", "shared_revoke": true, "extra": { "ok": true, "authed_user": { "id": "U1" } } }),
         ),
     ] {
         let (provider, proxy) = speaking_as(preset).await;

@@ -75,3 +75,15 @@ async fn a_resource_elsewhere_forces_the_confirmation_and_is_named() {
         page.says(&format!("receive the access too: <strong translate=\"no\">{host}</strong>"));
     }
 }
+
+#[tokio::test]
+async fn ids_and_tokens_are_as_long_as_the_manual_says() {
+    let (provider, proxy) = start("", &format!("{STANDARD}\n{CUSTODY}")).await;
+    let client = proxy.register("client_secret_basic").await;
+    provider.next(Act::answer(200, json!({ "access_token": "a".repeat(450), "refresh_token": "r".repeat(450) })));
+    let tokens = proxy.tokens_for(&provider, &client).await;
+    let lengths =
+        [&client.id, &client.secret, text(&tokens, "access_token"), text(&tokens, "refresh_token")].map(str::len);
+    let stated = [280, 200, 400 + 1200, 400 + 600];
+    assert!(lengths.iter().zip(stated).all(|(length, stated)| length.abs_diff(stated) < 50), "{lengths:?}");
+}

@@ -1,6 +1,7 @@
 //! A stand-in for Stora and Stayblox that is as strict as they are.
 
 mod grants;
+mod mcp;
 mod oauth;
 mod panel;
 
@@ -12,7 +13,7 @@ use parking_lot::Mutex;
 use poem::http::StatusCode;
 use poem::web::{Data, Html, Json, Redirect};
 use poem::{Endpoint, EndpointExt, IntoResponse, Request, Response, Route, get, handler, post};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Addresses;
 
@@ -56,6 +57,11 @@ impl Sandbox {
     pub fn new(at: Addresses, redirect_uris: Vec<String>, token_lifetime: u64) -> Self {
         Self { at, redirect_uris, grants: Mutex::new(Grants::new(token_lifetime)) }
     }
+
+    fn accepts(&self, manner: Manner, request: &Request) -> bool {
+        let token = request.header("authorization").and_then(|value| value.strip_prefix("Bearer "));
+        token.is_some_and(|token| self.grants.lock().accepts(manner, token))
+    }
 }
 
 pub fn routes(sandbox: Sandbox) -> impl Endpoint {
@@ -67,6 +73,7 @@ pub fn routes(sandbox: Sandbox) -> impl Endpoint {
         .at("/oauth2/token", post(oauth::token).data(Manner::Stora))
         .at("/oauth2/revoke", post(oauth::revoke))
         .at("/2025-09/orders", get(api).data(Manner::Stora))
+        .at("/mcp", post(mcp::answer))
         .at("/oauth/authorize", get(oauth::authorize).data(Manner::Stayblox))
         .at("/oauth/token", post(oauth::token).data(Manner::Stayblox))
         .at("/bookings", get(api).data(Manner::Stayblox))
@@ -95,14 +102,17 @@ fn end_grants(sandbox: Shared) -> Redirect {
 
 #[handler]
 fn api(sandbox: Shared, manner: Data<&Manner>, request: &Request) -> Response {
-    let token = request.header("authorization").and_then(|value| value.strip_prefix("Bearer "));
-    if !token.is_some_and(|token| sandbox.grants.lock().accepts(**manner, token)) {
-        let error = json!({ "error": { "code": "invalid_token", "message": "The access token is expired, revoked or unknown." } });
-        return (StatusCode::UNAUTHORIZED, Json(error)).into_response();
-    }
-    let data = match **manner {
+    if sandbox.accepts(**manner, request) { Json(records(**manner)).into_response() } else { unauthorized() }
+}
+
+fn unauthorized() -> Response {
+    let error = json!({ "code": "invalid_token", "message": "The access token is expired, revoked or unknown." });
+    (StatusCode::UNAUTHORIZED, Json(json!({ "error": error }))).into_response()
+}
+
+fn records(manner: Manner) -> Value {
+    match manner {
         Manner::Stora => json!({ "orders": [{ "id": "ord_1001", "unit": "B12", "status": "completed" }] }),
         Manner::Stayblox => json!({ "bookings": [{ "id": 501, "room": "Garden suite", "nights": 3 }] }),
-    };
-    Json(data).into_response()
+    }
 }
