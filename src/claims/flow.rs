@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Challenge, Nonce, ShortScopeNotes};
+use super::{Challenge, DeviceFlow, Nonce, ShortScopeNotes};
 use crate::rules::{Account, CallbackUrl, Identity, PublicClient};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -30,7 +30,11 @@ pub struct Flow {
 impl Flow {
     pub fn owner(&self, app: &str) -> Identity {
         let public_client = self.kind.public_client().cloned();
-        Identity { public_client, ..Identity::new(app, self.install_id.clone(), [&self.callback_url]) }
+        let owner = Identity { public_client, ..Identity::new(app, self.install_id.clone(), [&self.callback_url]) };
+        match &self.kind {
+            FlowKind::Device(device) => Identity { hosts: device.hosts.clone(), ..owner },
+            _ => owner,
+        }
     }
 }
 
@@ -41,12 +45,15 @@ pub enum FlowKind {
     SignedContext,
     Handoff(Challenge),
     Standard(StandardRequest, Option<Challenge>),
+    /// It returns to our own page.
+    Device(Box<DeviceFlow>),
 }
 
 impl FlowKind {
     pub fn public_client(&self) -> Option<&PublicClient> {
         match self {
             Self::Standard(request, _) => request.public_client.as_ref(),
+            Self::Device(device) => device.public_client.as_ref(),
             Self::SignedContext | Self::Handoff(_) => None,
         }
     }
@@ -62,8 +69,10 @@ pub struct StandardRequest {
 }
 
 /// A `FlowKind` as format v1 spells it.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct KindClaims {
+    #[serde(rename = "d", default, skip_serializing_if = "Option::is_none")]
+    device: Option<Box<DeviceFlow>>,
     #[serde(rename = "c", default, skip_serializing_if = "Option::is_none")]
     challenge: Option<Challenge>,
     #[serde(rename = "o", default, skip_serializing_if = "Option::is_none")]
@@ -71,11 +80,12 @@ struct KindClaims {
 }
 
 impl From<KindClaims> for FlowKind {
-    fn from(KindClaims { challenge, standard }: KindClaims) -> Self {
-        match (standard, challenge) {
-            (Some(request), challenge) => Self::Standard(request, challenge),
-            (None, Some(challenge)) => Self::Handoff(challenge),
-            (None, None) => Self::SignedContext,
+    fn from(KindClaims { device, challenge, standard }: KindClaims) -> Self {
+        match (device, standard, challenge) {
+            (Some(device), ..) => Self::Device(device),
+            (None, Some(request), challenge) => Self::Standard(request, challenge),
+            (None, None, Some(challenge)) => Self::Handoff(challenge),
+            (None, None, None) => Self::SignedContext,
         }
     }
 }
@@ -83,9 +93,10 @@ impl From<KindClaims> for FlowKind {
 impl From<FlowKind> for KindClaims {
     fn from(kind: FlowKind) -> Self {
         match kind {
-            FlowKind::SignedContext => Self { challenge: None, standard: None },
-            FlowKind::Handoff(challenge) => Self { challenge: Some(challenge), standard: None },
-            FlowKind::Standard(request, challenge) => Self { challenge, standard: Some(request) },
+            FlowKind::SignedContext => Self::default(),
+            FlowKind::Handoff(challenge) => Self { challenge: Some(challenge), ..Self::default() },
+            FlowKind::Standard(request, challenge) => Self { challenge, standard: Some(request), device: None },
+            FlowKind::Device(device) => Self { device: Some(device), ..Self::default() },
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What travels between the steps of a flow in place of a database.
 
 pub mod cookie;
+mod device;
 mod flow;
 mod kinds;
 mod pace;
@@ -8,6 +9,7 @@ mod pkce;
 mod scope;
 
 pub use cookie::FlowCookieName;
+pub use device::*;
 pub use flow::{Flow, FlowKind, StandardRequest};
 pub use kinds::*;
 pub use pace::{LastReply, Pace};

@@ -15,8 +15,8 @@ pub enum Command {
         /// The app, as named in the settings
         #[arg(long)]
         app: String,
-        /// A URL that the site's flows may return to; repeat it for more
-        #[arg(long = "callback", value_name = "URL", required = true, num_args = 1..)]
+        /// A URL that the site's flows may return to; repeat it for more. Only a device needs none
+        #[arg(long = "callback", value_name = "URL", num_args = 1..)]
         callbacks: Vec<String>,
         /// The install's id [default: a random one]
         #[arg(long, value_parser = install_id)]
@@ -40,7 +40,7 @@ pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) ->
     let entrance = if app.standard_oauth { flow::Entrance::Standard } else { flow::Entrance::Sites };
     let credentials = flow::issue_install(
         &snapshot,
-        flow::admit_install(&snapshot, &Findings::default(), app, (entrance, "callback_urls"), &callbacks, id)?,
+        flow::admit_install(&snapshot, &Findings::default(), app, (entrance, "--callback"), &callbacks, id)?,
         trusted,
     )?;
     Ok(serde_json::to_string_pretty(&credentials)? + "\n")

@@ -28,6 +28,7 @@ pub fn read_all(
         let app = App { secrets: app.find_secrets(), ..app };
         require_credentials(&app, &section)?;
         refuse_raw_tokens_with_no_place(&app, &section)?;
+        check_device_flow(&app, &section)?;
         if let (Some(listing), Some(settings)) = (&mut listing, section.listing) {
             listing.insert(app.slug.clone(), settings);
         }
@@ -102,6 +103,17 @@ fn refuse_raw_tokens_with_no_place(app: &App, section: &Section) -> Read<()> {
         let cause = "would send a token to the wrong region, which calls it dead";
         let fix = "move each region's sites in through an app that lists only that region";
         return Err(section.error("accept_raw_refresh_tokens", cause, fix));
+    }
+    Ok(())
+}
+
+fn check_device_flow(app: &App, section: &Section) -> Read<()> {
+    if app.device_flow && !app.standard_oauth {
+        return Err(section.error("device_flow", "needs standard OAuth", "set standard_oauth = true"));
+    }
+    if app.device_flow && !app.sites.allowed_sites.is_empty() {
+        let cause = "would get round allowed_sites, because a device has no host";
+        return Err(section.error("device_flow", cause, "remove one of the two, or give devices an app of their own"));
     }
     Ok(())
 }

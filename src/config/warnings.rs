@@ -106,6 +106,10 @@ impl Config {
                 "allow_dev_callbacks is on: returns to local http addresses are allowed.",
             ),
             (
+                app.device_flow,
+                "device_flow is on: someone who is talked into entering a stranger's code gives that stranger access.",
+            ),
+            (
                 app.accept_raw_refresh_tokens,
                 "accept_raw_refresh_tokens is on: any install can refresh a stolen token. Turn it off once your sites have moved.",
             ),

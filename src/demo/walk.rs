@@ -18,7 +18,8 @@ pub async fn every_flow(site: &Site) -> Fallible<()> {
         url: site.at.site.parse()?,
         page: String::new(),
     };
-    for way in &WAYS {
+    // A device's code must be typed, which is for a person to do.
+    for way in WAYS.iter().filter(|way| !way.is_a_device()) {
         writeln!(io::stdout(), "\n== {}", way.title)?;
         for (action, clicks, expected) in [
             ("connect", &["continue", "deny"][..], Err("access_denied")),

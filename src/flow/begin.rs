@@ -108,7 +108,7 @@ pub(super) fn begin<'a>(
     options: FlowOptions,
 ) -> Result<BegunFlow<'a>, Refusal> {
     let entrance = Entrance::of(&owner.kind);
-    let is_standard = entrance == Entrance::Standard;
+    let is_standard = entrance != Entrance::Sites;
     let also_to = if is_standard { foreign_resources(snapshot.public_url, options.query) } else { Vec::new() };
     let destination = destination(app, &owner, !also_to.is_empty());
     let FlowOwner { install_id, callback_url, kind, .. } = owner;
@@ -118,7 +118,7 @@ pub(super) fn begin<'a>(
     check_return_names(entrance, field, &callback_url, &return_prefix)?;
     let (scope, scopes) = scope::requested(app, options.scope.as_deref(), is_standard)?;
 
-    let account = app.urls.needs_account.then(|| named_account(app, options.account.as_deref())).transpose()?;
+    let account = named_account(app, options.account.as_deref())?;
     let place = Place { region: None, account: account.as_ref() };
 
     let nonce = Nonce::new(snapshot.keys);
@@ -160,18 +160,21 @@ fn callback_field(kind: &FlowKind) -> &'static str {
     match kind {
         FlowKind::SignedContext => "callback_url",
         FlowKind::Handoff(_) => "return",
-        FlowKind::Standard(..) => "redirect_uri",
+        FlowKind::Standard(..) | FlowKind::Device(_) => "redirect_uri",
     }
 }
 
-fn named_account(app: &App, typed: Option<&str>) -> Result<Account, Refusal> {
+pub(super) fn named_account(app: &App, typed: Option<&str>) -> Result<Option<Account>, Refusal> {
+    if !app.urls.needs_account {
+        return Ok(None);
+    }
     let typed = typed.ok_or_else(|| Refusal::bad_field("account", "is missing, and this provider needs one"))?;
     let account = app.account_in(typed).ok_or_else(|| {
         let domain = app.authorize.authorize_url.fixed_domain();
         Refusal::bad_field("account", format!("must be the account's name at {domain}: letters, digits and - alone"))
     })?;
     app.authorize.authorize_url.at(Place { region: None, account: Some(&account) })?;
-    Ok(account)
+    Ok(Some(account))
 }
 
 fn add_site_params(url: &mut String, app: &App, query: &str) -> Result<(), Refusal> {
@@ -187,11 +190,12 @@ fn add_site_params(url: &mut String, app: &App, query: &str) -> Result<(), Refus
     Ok(())
 }
 
-/// The purposes of a flow's `state` and cookie. A replica that does not know standard OAuth must open neither.
+/// The purposes of a flow's `state` and cookie. A replica that does not know the entrance must open neither.
 pub(super) fn purposes(entrance: Entrance) -> (Purpose, Purpose) {
     match entrance {
         Entrance::Sites => (Purpose::State, Purpose::FlowCookie),
         Entrance::Standard => (Purpose::OauthState, Purpose::OauthFlowCookie),
+        Entrance::Device => (Purpose::DeviceState, Purpose::DeviceFlowCookie),
     }
 }
 
@@ -247,7 +251,7 @@ fn check_return_names(entrance: Entrance, field: &str, callback: &CallbackUrl, p
         Entrance::Sites => {
             (&["code", "code_context", "handoff_code", "state", "error"], "drop it or set return_prefix")
         }
-        Entrance::Standard => (&["code", "state", "error", "iss"], "drop it"),
+        Entrance::Standard | Entrance::Device => (&["code", "state", "error", "iss"], "drop it"),
     };
     let ours = |name: &str| name.strip_prefix(prefix).is_some_and(|rest| names.contains(&rest));
     match callback.parameter_names().find(|name| ours(name)) {

@@ -23,12 +23,15 @@ pub enum Destination {
     ThisComputer,
     /// The vendor's entry in `callback_schemes`.
     AppThatOpens(String),
+    /// Whichever shows the code that the user typed.
+    Device,
 }
 
 /// Nothing where the site owner need not be asked. A public client or an app on their device can be anyone's.
 pub(super) fn destination(app: &App, owner: &FlowOwner, must_ask: bool) -> Option<Destination> {
     let FlowOwner { callback_url, trusted, kind, .. } = owner;
     match (app.sites.scheme_of(callback_url), kind) {
+        (_, FlowKind::Device(_)) => Some(Destination::Device),
         (Some(prefix), _) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
         (None, FlowKind::Standard(..)) if callback_url.is_on_this_computer() => Some(Destination::ThisComputer),
         (None, _) if kind.public_client().is_some() => Some(Destination::Host(callback_url.host_and_port().to_owned())),

@@ -19,13 +19,22 @@ pub struct Findings {
     refresh_token_key: OnceLock<KeyId>,
     way_back: OnceLock<WayBack>,
     resource_metadata: OnceLock<String>,
+    device_form: OnceLock<String>,
 }
 
 /// An error page's link to the site. It carries an error, and never a code.
 pub struct WayBack {
     pub url: String,
-    /// Its host. An app has none to show.
-    pub site: Option<String>,
+    pub leads_to: Origin,
+}
+
+/// Where a flow began.
+#[derive(PartialEq)]
+pub enum Origin {
+    /// With its host.
+    Site(String),
+    App,
+    DevicePage,
 }
 
 impl Findings {
@@ -63,6 +72,15 @@ impl Findings {
 
     pub fn resource_metadata(&self) -> Option<&str> {
         self.resource_metadata.get().map(String::as_str)
+    }
+
+    /// The form came from our own page, which can be shown again with this proof in it.
+    pub fn note_device_form(&self, proof: String) {
+        self.device_form.get_or_init(|| proof);
+    }
+
+    pub fn device_form(&self) -> Option<&str> {
+        self.device_form.get().map(String::as_str)
     }
 
     pub fn app(&self) -> Option<&str> {

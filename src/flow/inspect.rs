@@ -5,8 +5,8 @@ use strum::IntoEnumIterator;
 use super::unseal::check_client;
 use super::{Entrance, Snapshot};
 use crate::claims::{
-    CodeContext, Flow, FlowCookie, HandoffCode, InstallContext, InstallSecret, OauthCode, PublicClientId, SealedAccess,
-    SealedRefresh, State,
+    CodeContext, DeviceCode, Flow, FlowCookie, HandoffCode, InstallContext, InstallSecret, OauthCode, PublicClientId,
+    SealedAccess, SealedRefresh, State,
 };
 use crate::rules::{CallbackUrl, Cause, Identity, PublicClient, Refusal};
 use crate::seal::{KeyId, OpenError, Purpose};
@@ -52,9 +52,9 @@ impl Facts {
     fn of_flow(app: String, flow: Option<Flow>) -> Self {
         match flow {
             Some(flow) => {
-                let owner = flow.owner(&app);
+                let (owner, is_of_a_device) = (flow.owner(&app), Entrance::of(&flow.kind) == Entrance::Device);
                 Self {
-                    callback_urls: vec![flow.callback_url],
+                    callback_urls: if is_of_a_device { Vec::new() } else { vec![flow.callback_url] },
                     expires_at: Some(flow.expires_at),
                     ..Self::of_owner(owner)
                 }
@@ -74,11 +74,15 @@ impl Facts {
                 let public_client = Some(PublicClient::Registered(client.id.clone()));
                 Self { public_client, ..Self::of_callbacks(client.app, client.id, client.redirect_uris, None) }
             }
-            Purpose::State | Purpose::OauthState => {
+            Purpose::DeviceCode => {
+                let code: DeviceCode = serde_json::from_slice(payload).ok()?;
+                Self { expires_at: Some(code.expires_at), ..Self::of_owner(code.owner) }
+            }
+            Purpose::State | Purpose::OauthState | Purpose::DeviceState => {
                 let state: State = serde_json::from_slice(payload).ok()?;
                 Self::of_flow(state.app, state.flow)
             }
-            Purpose::FlowCookie | Purpose::OauthFlowCookie => {
+            Purpose::FlowCookie | Purpose::OauthFlowCookie | Purpose::DeviceFlowCookie => {
                 let cookie: FlowCookie = serde_json::from_slice(payload).ok()?;
                 Self::of_flow(cookie.app, Some(cookie.flow))
             }
@@ -129,7 +133,7 @@ impl Facts {
                     ..Self::of_owner(access.owner)
                 }
             }
-            Purpose::Pkce | Purpose::SharedMemory => return None,
+            Purpose::Pkce | Purpose::SharedMemory | Purpose::DeviceRequest => return None,
         })
     }
 }

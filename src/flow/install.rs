@@ -63,6 +63,7 @@ impl<'a> Install<'a> {
 pub enum Entrance {
     Sites,
     Standard,
+    Device,
 }
 
 impl Entrance {
@@ -70,6 +71,7 @@ impl Entrance {
         match kind {
             FlowKind::SignedContext | FlowKind::Handoff(_) => Self::Sites,
             FlowKind::Standard(..) => Self::Standard,
+            FlowKind::Device(_) => Self::Device,
         }
     }
 
@@ -83,6 +85,7 @@ impl Entrance {
             Self::Sites => app.sites.admit(field, url),
             Self::Standard if app.standard_oauth => app.sites.admit_site_or_app(field, url),
             Self::Standard => Err(super::snapshot::standard_oauth_is_off()),
+            Self::Device => app.device_flow.then_some(()).ok_or_else(super::snapshot::device_flow_is_off),
         }
     }
 }
@@ -96,7 +99,8 @@ pub fn admit_install(
     urls: &[String],
     id: Option<String>,
 ) -> Result<NewInstall, Refusal> {
-    if !(1..=MAX_CALLBACKS).contains(&urls.len()) {
+    let is_a_device = urls.is_empty() && entrance == Entrance::Standard && app.device_flow;
+    if !is_a_device && !(1..=MAX_CALLBACKS).contains(&urls.len()) {
         return Err(Refusal::bad_field(field, "must list 1 to 10 URLs"));
     }
     let mut callback_urls = Vec::new();

@@ -1,5 +1,7 @@
 //! The scopes that a flow asks the provider for, and those that its client is told of.
 
+use std::collections::HashSet;
+
 use crate::claims::ScopeNotes;
 use crate::config::App;
 use crate::rules::{Cause, Refusal, split_list};
@@ -8,9 +10,14 @@ const OFFLINE: &str = "offline_access";
 /// Stock clients add these by themselves.
 const HABITUAL: [&str; 4] = ["openid", "profile", "email", OFFLINE];
 
+pub(super) fn distinct(scope: Option<&str>) -> Vec<&str> {
+    let mut seen = HashSet::new();
+    split_list(scope.unwrap_or_default()).filter(|name| seen.insert(*name)).collect()
+}
+
 /// Gives the provider's `scope` parameter.
 pub(super) fn requested(app: &App, asked: Option<&str>, is_standard: bool) -> Result<(String, ScopeNotes), Refusal> {
-    let asked: Vec<&str> = split_list(asked.unwrap_or_default()).collect();
+    let asked = distinct(asked);
     let is_dropped = |scope: &&str| is_standard && HABITUAL.contains(scope) && !app.has_scope(scope);
     let (dropped, mut kept): (Vec<&str>, Vec<&str>) = asked.iter().copied().partition(is_dropped);
     // `openid email` must not turn into everything.

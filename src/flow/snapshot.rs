@@ -117,3 +117,7 @@ pub(super) fn standard_oauth_is_off() -> Refusal {
 pub(super) fn public_client_needs_a_license() -> Refusal {
     Cause::LicenseRefused.because("This app needs a license, and a client with no secret cannot hold one.")
 }
+
+pub(super) fn device_flow_is_off() -> Refusal {
+    Cause::DeviceFlowOff.because("This app does not have device_flow turned on.")
+}

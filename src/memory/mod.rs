@@ -2,6 +2,8 @@
 
 mod blocked_file;
 mod codes;
+mod devices;
+mod guesses;
 mod holder;
 mod local;
 mod rates;
@@ -14,6 +16,7 @@ mod turns;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use blocked_file::LiveBlocklist;
+pub use guesses::Guesses;
 pub use holder::Holder;
 use local::LocalMemory;
 use parking_lot::Mutex;
@@ -31,6 +34,7 @@ use crate::config::Config;
 pub struct Memory {
     config: &'static Config,
     local: Mutex<LocalMemory>,
+    devices: Mutex<devices::LocalDevices>,
     shared: Option<SharedMemory>,
     /// Provider calls that go on whether or not their caller stays. Closed once the proxy is stopping.
     pub detached_calls: TaskTracker,
@@ -46,6 +50,7 @@ impl Memory {
         Self {
             config,
             local: Mutex::new(LocalMemory::new(config)),
+            devices: Mutex::default(),
             shared: config.redis_url.as_ref().map(|address| SharedMemory::new(config, address)),
             detached_calls: TaskTracker::new(),
         }

@@ -27,6 +27,8 @@ pub enum AddressAllowance {
     BadCredentials,
     /// The provider's own tokens, which anyone can make up.
     RawTokens,
+    /// Each is held in memory for minutes.
+    Devices,
 }
 
 pub struct Rates(Mutex<LruCache<Holder, DefaultDirectRateLimiter>>);

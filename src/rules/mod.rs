@@ -15,6 +15,7 @@ mod private_scheme;
 mod public_url;
 mod query;
 mod refusal;
+mod user_code;
 
 pub use account::{ACCOUNT, ACCOUNT_MARK, Account, Place};
 pub use api_host::ApiHost;
@@ -31,3 +32,4 @@ pub use private_scheme::SchemePrefix;
 pub use public_url::PublicUrl;
 pub use query::{append_query, decode_lossy, decode_query, encode, split_list};
 pub use refusal::{Cause, Refusal, Sent};
+pub use user_code::UserCode;

@@ -26,6 +26,10 @@ impl PublicUrl {
         &self.text
     }
 
+    pub fn device_page(&self) -> String {
+        format!("{}/device", self.text)
+    }
+
     /// Empty when the proxy is at the root.
     pub fn path(&self) -> &str {
         &self.path

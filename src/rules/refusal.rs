@@ -43,6 +43,13 @@ pub enum Cause {
     CodeSpent,
     CodeRefused,
 
+    WrongUserCode,
+    ForeignForm,
+    AuthorizationPending,
+    SlowDown,
+    DeviceDenied,
+    DeviceExpired,
+
     GrantDead,
     Superseded,
     NoCredentials,
@@ -57,6 +64,7 @@ pub enum Cause {
     EnrollmentClosed,
     HandoffOff,
     StandardOauthOff,
+    DeviceFlowOff,
     SiteNotAllowed,
     LicenseRefused,
     ApiNotAllowed,
@@ -76,6 +84,7 @@ pub enum Cause {
 
     Internal,
     AppBusy,
+    TooManyDevices,
     TooManyConnections,
     LicenseServerDown,
     SharedMemoryDown,

@@ -32,6 +32,10 @@ pub enum Purpose {
     OauthCode,
     PublicClient,
     PublicRefreshToken,
+    DeviceCode,
+    DeviceRequest,
+    DeviceState,
+    DeviceFlowCookie,
 }
 
 /// A key's public fingerprint: eight hex digits.

@@ -29,6 +29,10 @@ pub fn random_id() -> String {
     Alphanumeric.sample_string(&mut rand::rng(), 22)
 }
 
+pub fn is_a_random_id(text: &str) -> bool {
+    text.len() == 22 && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
+}
+
 pub fn base64url(bytes: impl AsRef<[u8]>) -> String {
     URL_SAFE_NO_PAD.encode(bytes)
 }

@@ -50,7 +50,10 @@ pub struct IssueError;
 impl Purpose {
     pub fn is_encrypted(self) -> bool {
         use Purpose::*;
-        !matches!(self, State | OauthState | CodeContext | InstallContext | InstallSecret | PublicClient | Pkce)
+        !matches!(
+            self,
+            State | OauthState | DeviceState | CodeContext | InstallContext | InstallSecret | PublicClient | Pkce
+        )
     }
 }
 

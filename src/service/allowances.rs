@@ -51,8 +51,12 @@ impl Proxy {
             AddressAllowance::Anonymous => "This address has sent too many requests.",
             AddressAllowance::BadCredentials => "This address has sent too many missing or wrong credentials.",
             AddressAllowance::RawTokens => "This address has sent too many of the provider's own tokens.",
+            AddressAllowance::Devices => "This address has begun too many device flows.",
         };
-        let per_minute = self.config.limits.address_per_minute;
+        let per_minute = match allowance {
+            AddressAllowance::Devices => self.config.limits.devices_per_minute(),
+            _ => self.config.limits.address_per_minute,
+        };
         let counted = self.address_rates.count((allowance, Holder::address(address)), per_minute);
         counted.map_err(|wait| Cause::AddressRate.because(description).retry_after(wait))
     }

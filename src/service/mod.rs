@@ -1,4 +1,5 @@
 mod allowances;
+mod device;
 mod enroll;
 mod forward;
 mod redeem;
@@ -9,12 +10,13 @@ mod standard;
 
 use std::collections::BTreeMap;
 
+pub use device::DeviceCodes;
 pub use request_record::RequestRecord;
 pub use standard::{Issuer, TokenGrant};
 
 use crate::config::{App, Config, ConfigError};
 use crate::flow::Snapshot;
-use crate::memory::{LiveBlocklist, Memory, Rates, Slots, Turns, unix_now};
+use crate::memory::{Guesses, LiveBlocklist, Memory, Rates, Slots, Turns, unix_now};
 use crate::provider::Outbound;
 use crate::rules::Blocklist;
 
@@ -25,6 +27,7 @@ pub struct Proxy {
     blocked: LiveBlocklist,
     install_rates: Rates,
     address_rates: Rates,
+    guesses: Guesses,
     slots: BTreeMap<&'static str, Slots>,
     /// Event streams of all apps together, because connections are what they use up.
     listeners: Slots,
@@ -43,6 +46,7 @@ impl Proxy {
             blocked: LiveBlocklist::new(config)?,
             install_rates: Rates::new(limits.table_entries),
             address_rates: Rates::new(limits.table_entries),
+            guesses: Guesses::new(limits.table_entries),
             listeners: Slots::new(limits.connections / 2),
             revoke_turns: Turns::new(1),
             slots: config.apps.keys().map(|slug| (slug.as_str(), Slots::new(limits.calls_per_app))).collect(),

@@ -10,6 +10,7 @@ use crate::seal;
 pub enum TokenGrant {
     Code(CodeGrant),
     Refresh(String),
+    Device(String),
 }
 
 /// A request to one app's issuer.
@@ -53,6 +54,7 @@ impl<'a> Issuer<'a> {
                 let tokens = self.proxy.redeem(self.record, &verified).await?;
                 Ok((tokens, verified.install().identity().install_id.clone()))
             }
+            TokenGrant::Device(code) => Box::pin(self.poll(client, &code)).await,
             TokenGrant::Refresh(token) => {
                 let install = standard::holder_of(&snapshot, &self.record.findings, client, "refresh_token", &token)?;
                 snapshot.admit(install.app(), install.identity())?;

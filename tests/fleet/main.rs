@@ -1,5 +1,6 @@
 //! Several replicas of the built binary around a real redis-server.
 
+mod devices;
 mod entries;
 mod fault_run;
 mod hosted;

@@ -35,6 +35,18 @@ for (const app of ['stora', 'stayblox', 'stora-broker', 'stayblox-broker', 'stor
   });
 }
 
+test('a device shows a code, which is typed in another tab', async () => {
+  const page = await open();
+  await press(page, 'stora-device', 'Connect');
+  assert.match(await press(page, 'stora-device', 'Poll'), /authorization_pending/);
+  const [tab] = await Promise.all([page.waitForEvent('popup'), page.click('#verify')]);
+  await tab.fill('[name=user_code]', await page.textContent('#user-code'));
+  for (const selector of ['button', '#continue', '#approve']) await follow(tab, selector);
+  assert.match(await press(page, 'stora-device', 'Poll'), /^Connected/);
+  assert.match(await press(page, 'stora-device', 'Refresh'), /^Refreshed/);
+  assert.match(await press(page, 'stora-device', 'Disconnect'), /revoked at the provider/);
+});
+
 test('two flows in parallel tabs both finish', async () => {
   const context = await browser.newContext();
   const tabs = [await open(context), await open(context)];

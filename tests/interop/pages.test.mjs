@@ -5,7 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import axe from 'axe-core';
-import { launch } from './support/browser.mjs';
+import { follow, launch } from './support/browser.mjs';
 import { freePort, REPO, write } from './support/lab.mjs';
 import { settings, startProxy } from './support/servers.mjs';
 
@@ -21,6 +21,10 @@ const root = `
   support_url = "https://acme.example/support"
   privacy_url = "https://acme.example/privacy"`;
 await startProxy(settings({ publicUrl, provider: { url: 'http://127.0.0.1:9' }, root }), port);
+const devicePort = await freePort();
+const deviceUrl = `http://127.0.0.1:${devicePort}`;
+const app = 'standard_oauth = true\ndevice_flow = true';
+await startProxy(settings({ publicUrl: deviceUrl, provider: { url: 'http://127.0.0.1:9' }, root: root.replace(/lifetimes.*/, ''), app }), devicePort);
 const browser = await launch();
 const site = 'https://a-rather-long-shop-name.example.com';
 const begin = new URLSearchParams({ platform: 'site', site_url: site, return: `${site}/wp-admin/admin.php`, code_challenge: 'E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM', state: 's' });
@@ -47,6 +51,23 @@ for (const [index, language] of languages.entries()) {
     await page.goto(cancel);
     await inspect(page, 'slow', language);
     assert.equal(await page.getAttribute('#back', 'href'), `${site}/wp-admin/admin.php?error=flow_expired&state=s`);
+    const begun = await fetch(`${deviceUrl}/oauth/site/device_authorization`, { method: 'POST', body: new URLSearchParams({ client_id: 'site' }) });
+    await page.goto(`${deviceUrl}/device`);
+    for (const [name, typed] of [['device-form', 'wrong'], ['device-wrong', (await begun.json()).user_code]]) {
+      await inspect(page, name, language);
+      await page.fill('[name=user_code]', typed);
+      await follow(page, 'button');
+    }
+    await inspect(page, 'device-confirm', language);
+    await follow(page, '#cancel');
+    await inspect(page, 'device-denied', language);
+    await follow(page, '#back');
+    await page.context().clearCookies();
+    await page.fill('[name=user_code]', 'any');
+    await follow(page, 'button');
+    await inspect(page, 'device-stale', language);
+    await page.goto(`${deviceUrl}/device?done=1`);
+    await inspect(page, 'device-done', language);
     await page.close();
   });
 }

@@ -11,6 +11,7 @@ mod connections;
 mod cors;
 mod custody;
 mod dead_or_alive;
+mod devices;
 mod dialects;
 mod fault_run;
 mod flows;

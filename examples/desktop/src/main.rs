@@ -1,6 +1,7 @@
 //! A command-line app that connects through Vestibule with the stock `oauth2` crate, and holds no secret.
 //!
 //! `cargo run -- ISSUER FILE` connects and saves the refresh token in the file. Run again, it refreshes.
+//! With `--device` after those, it shows a code to type in a browser elsewhere.
 
 use std::error::Error;
 use std::io::{BufRead, BufReader, Write};
@@ -10,8 +11,9 @@ use std::{env, fs};
 use oauth2::basic::{BasicClient, BasicErrorResponseType};
 use oauth2::url::Url;
 use oauth2::{
-    AuthUrl, AuthorizationCode, ClientId, CsrfToken, HttpRequest, HttpResponse, PkceCodeChallenge, RedirectUrl,
-    RefreshToken, RequestTokenError, TokenResponse, TokenUrl,
+    AuthUrl, AuthorizationCode, ClientId, CsrfToken, DeviceAuthorizationUrl, HttpRequest, HttpResponse,
+    PkceCodeChallenge, RedirectUrl, RefreshToken, RequestTokenError, StandardDeviceAuthorizationResponse,
+    TokenResponse, TokenUrl,
 };
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
@@ -25,6 +27,15 @@ fn main() -> Fallible<()> {
 
     let outcome = if let Ok(stored) = fs::read_to_string(&file) {
         client.exchange_refresh_token(&RefreshToken::new(stored)).request(&send)
+    } else if env::args().any(|argument| argument == "--device") {
+        let client =
+            client.set_device_authorization_url(DeviceAuthorizationUrl::new(format!("{issuer}/device_authorization"))?);
+        let codes: StandardDeviceAuthorizationResponse = client.exchange_device_code().request(&send)?;
+        println!("Type {} at {}", codes.user_code().secret(), codes.verification_uri().as_str());
+        match client.exchange_device_access_token(&codes).request(&send, std::thread::sleep, None) {
+            Err(RequestTokenError::ServerResponse(refusal)) => return Err(refusal.error().to_string().into()),
+            outcome => Ok(outcome?),
+        }
     } else {
         let listener = TcpListener::bind("127.0.0.1:0")?;
         let client = client.set_redirect_uri(RedirectUrl::new(format!("http://{}/", listener.local_addr()?))?);

@@ -47,6 +47,9 @@ settings! {
         handoff: bool = flag(false);
         /// Whether the app is also an [ordinary OAuth 2 server](standard-oauth.md), at `{public_url}/oauth/NAME`.
         standard_oauth: bool = flag(false);
+        /// Whether programs that no browser can return to may use the [device flow](standard-oauth.md#a-device). It
+        /// needs `standard_oauth`, and invites phishing.
+        device_flow: bool = flag(false);
         /// Whether the site owner is shown where access goes. Turning this off invites phishing.
         confirm: bool = flag(true);
         /// Who holds the provider's access token: the `site` or the `proxy`. See [custody](custody.md).

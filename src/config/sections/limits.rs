@@ -67,6 +67,13 @@ fn rate(default: u64) -> Kind<'static, u32> {
     number(default, 0..=1_000_000_000).map(|rate| rate as u32)
 }
 
+impl Limits {
+    /// For one address: the device flows that it may begin, and the wrong user codes that it may enter.
+    pub fn devices_per_minute(&self) -> u32 {
+        self.address_per_minute.div_ceil(12)
+    }
+}
+
 impl Lifetimes {
     /// A dead token is remembered for a minute even where answers are not.
     pub fn of_a_dead_mark(&self) -> u64 {

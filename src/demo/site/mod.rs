@@ -1,5 +1,6 @@
 //! The sample site: a settings page with a card for each way to connect.
 
+mod device;
 mod embedded;
 mod plugin;
 mod standard;
@@ -25,6 +26,7 @@ enum Entrance {
     SignedContext,
     Handoff,
     Standard,
+    Device,
 }
 
 pub struct Way {
@@ -39,9 +41,13 @@ impl Way {
     pub fn is_handoff(&self) -> bool {
         self.entrance == Entrance::Handoff
     }
+
+    pub fn is_a_device(&self) -> bool {
+        self.entrance == Entrance::Device
+    }
 }
 
-pub static WAYS: [Way; 5] = [
+pub static WAYS: [Way; 6] = [
     Way {
         app: "stora",
         title: "Signed context, site custody",
@@ -77,6 +83,13 @@ pub static WAYS: [Way; 5] = [
         entrance: Entrance::Standard,
         api_path: "/2025-09/orders",
     },
+    Way {
+        app: "stora-device",
+        title: "The device flow, site custody",
+        summary: "For a program that no browser can return to. It shows a code, and polls.",
+        entrance: Entrance::Device,
+        api_path: "/2025-09/orders",
+    },
 ];
 
 #[derive(Clone)]
@@ -93,6 +106,8 @@ struct Storage {
     connections: HashMap<&'static str, (Value, Value)>,
     /// By state: the way, and the handoff's verifier.
     begun: HashMap<String, (&'static Way, String)>,
+    /// By app: the codes of a device that is waiting.
+    devices: HashMap<&'static str, Value>,
     hops: Vec<Hop>,
     /// How the latest action ended.
     outcome: Option<Result<String, String>>,
@@ -160,6 +175,8 @@ async fn act(site: Shared<'_>, Path((app, action)): Path<(String, String)>) -> p
     let way = WAYS.iter().find(|way| way.app == app).ok_or(StatusCode::NOT_FOUND)?;
     site.take_report();
     Ok(site.conclude(match action.as_str() {
+        "connect" if way.is_a_device() => site.begin_device(way).await,
+        "poll" => site.poll(way).await,
         "connect" => match site.begin(way).await {
             Ok(url) => return Ok(Redirect::see_other(url)),
             Err(problem) => Err(problem),

@@ -56,6 +56,7 @@ impl Site {
         }
         let (route, request) = match way.entrance {
             Entrance::Standard => (way.endpoint("register"), json!({ "redirect_uris": [self.callback_url()] })),
+            Entrance::Device => (way.endpoint("register"), json!({})),
             _ => ("/installs".to_owned(), json!({ "app": way.app, "callback_urls": [self.callback_url()] })),
         };
         let why = "The site enrolls, once. The proxy signs its id and callback URL, and stores nothing.";
@@ -100,10 +101,14 @@ impl Site {
             let why = "The proxy checks install, callback and code against the context. Only then is the code redeemed with the client secret.";
             (self.post("/token", Some(&install), request, why).await?, install)
         };
+        Ok(self.keep(way, tokens, install))
+    }
+
+    pub(super) fn keep(&self, way: &Way, tokens: Value, install: Value) -> String {
         let outcome =
             format!("Connected, with {} custody and the scope {}.", text(&tokens, "custody"), text(&tokens, "scope"));
         self.storage.lock().connections.insert(way.app, (tokens, install));
-        Ok(outcome)
+        outcome
     }
 
     fn connection(&self, way: &Way) -> Step<(Value, Value)> {
@@ -146,7 +151,7 @@ impl Site {
             }
         };
         let (route, request) = match way.entrance {
-            Entrance::Standard => {
+            Entrance::Standard | Entrance::Device => {
                 (way.endpoint("token"), json!({ "grant_type": "refresh_token", "refresh_token": refresh_token }))
             }
             _ => ("/refresh".to_owned(), json!({ "refresh_token": refresh_token })),
@@ -164,7 +169,11 @@ impl Site {
     pub(super) async fn disconnect(&self, way: &Way) -> Step {
         let (tokens, install) = self.connection(way)?;
         let token = tokens.get("refresh_token").unwrap_or(&tokens["access_token"]);
-        let route = if way.entrance == Entrance::Standard { way.endpoint("revoke") } else { "/revoke".to_owned() };
+        let route = if matches!(way.entrance, Entrance::Standard | Entrance::Device) {
+            way.endpoint("revoke")
+        } else {
+            "/revoke".to_owned()
+        };
         let reply = self
             .post(
                 &route,
@@ -185,7 +194,7 @@ impl Site {
         accepted(status, reply)
     }
 
-    async fn send_to_proxy(
+    pub(super) async fn send_to_proxy(
         &self,
         route: &str,
         install: Option<&Value>,
@@ -213,7 +222,7 @@ async fn send(request: RequestBuilder) -> Step<(StatusCode, Value)> {
     Ok((status, serde_json::from_slice(&response.bytes().await.map_err(failed)?).unwrap_or_default()))
 }
 
-fn accepted(status: StatusCode, reply: Value) -> Step<Value> {
+pub(super) fn accepted(status: StatusCode, reply: Value) -> Step<Value> {
     match status.is_success() {
         true => Ok(reply),
         false => Err(format!(

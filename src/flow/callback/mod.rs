@@ -6,10 +6,11 @@ pub use params::CallbackParams;
 use params::code_param;
 
 use super::redeem::code_hash;
-use super::{Entrance, Findings, Snapshot, WayBack, purposes};
+use super::{Entrance, Findings, Origin, Snapshot, WayBack, purposes};
 use crate::claims::cookie::CookieValue;
 use crate::claims::{
-    CodeContext, Flow, FlowCookie, FlowCookieName, FlowKind, GrantContext, HandoffCode, OauthCode, State, cookie,
+    CodeContext, DeviceStage, DeviceTicket, Flow, FlowCookie, FlowCookieName, FlowKind, GrantContext, HandoffCode,
+    OauthCode, State, cookie,
 };
 use crate::config::App;
 use crate::rules::{Cause, Place, Refusal, append_query};
@@ -24,6 +25,8 @@ const SECONDS_TO_REPEAT: u64 = 60;
 pub struct ReturnToSite {
     pub location: String,
     pub set_cookie: String,
+    /// What a waiting device must be told first.
+    pub for_device: Option<(DeviceTicket, DeviceStage)>,
 }
 
 /// `path_app` is the last segment of `/callback/{app}`.
@@ -52,21 +55,44 @@ pub fn callback(
     let is_admitted = admitted.is_ok();
     let outcome = snapshot.refuse_expired("state", expires_at).and(admitted);
     match outcome.and_then(|()| pass_on(snapshot, app, &flow, reply)) {
-        Ok(location) => Ok(ReturnToSite { location, set_cookie }),
+        Ok((location, stage)) => {
+            let for_device = match &flow.kind {
+                FlowKind::Device(device) if cookie.answered.is_none() => {
+                    offer_way_back(findings, app, &flow, "flow_expired");
+                    Some((device.ticket.clone(), stage.unwrap_or(DeviceStage::Denied)))
+                }
+                _ => None,
+            };
+            Ok(ReturnToSite { location, set_cookie, for_device })
+        }
         Err(refusal) if is_admitted => {
             let error = if refusal.cause == Cause::FlowExpired { "flow_expired" } else { "server_error" };
-            let is_an_app = flow.callback_url.has_private_scheme()
-                || (entrance == Entrance::Standard && flow.callback_url.is_on_this_computer());
-            let site = (!is_an_app).then(|| flow.callback_url.host().to_owned());
-            findings.offer_way_back(WayBack { url: return_url(app, &flow, &[("error", error)]), site });
+            offer_way_back(findings, app, &flow, error);
             Err(refusal)
         }
         Err(refusal) => Err(refusal),
     }
 }
 
-/// The site's URL with the provider's answer.
-fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) -> Result<String, Refusal> {
+fn offer_way_back(findings: &Findings, app: &App, flow: &Flow, error: &str) {
+    let leads_to = match &flow.kind {
+        FlowKind::Device(_) => Origin::DevicePage,
+        FlowKind::Standard(..) if flow.callback_url.has_private_scheme() || flow.callback_url.is_on_this_computer() => {
+            Origin::App
+        }
+        _ => Origin::Site(flow.callback_url.host().to_owned()),
+    };
+    let url = match leads_to {
+        Origin::DevicePage => flow.callback_url.as_str().to_owned(),
+        _ => return_url(app, flow, &[("error", error)]),
+    };
+    findings.offer_way_back(WayBack { url, leads_to });
+}
+
+/// Where the browser goes. A device's code stays out of that URL, and comes beside it.
+type Answer = (String, Option<DeviceStage>);
+
+fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) -> Result<Answer, Refusal> {
     // RFC 9207 §2.4
     let place = Place { region: None, account: flow.account.as_ref() };
     if let Some(issuer) = &app.authorize.issuer
@@ -79,7 +105,7 @@ fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) 
             return Err(Refusal::bad_field("code", "is longer than 8192 characters"));
         }
         Ok(code) => code,
-        Err(error) => return Ok(return_url(app, flow, &[("error", error)])),
+        Err(error) => return Ok((return_url(app, flow, &[("error", error)]), None)),
     };
     reply.check_signature(app)?;
     return_with_code(snapshot, app, flow, code, grant_context(app, flow, reply)?)
@@ -138,7 +164,8 @@ fn open_state<'a>(
             .open_flow_token_as::<State>(purposes(entrance).0, "state", token)
             .map(|opened| (entrance, opened.claims))
     };
-    let (entrance, state) = open(Entrance::Sites).or_else(|refusal| open(Entrance::Standard).or(Err(refusal)))?;
+    let of_another = || open(Entrance::Standard).or_else(|_| open(Entrance::Device));
+    let (entrance, state) = open(Entrance::Sites).or_else(|refusal| of_another().or(Err(refusal)))?;
     let app = findings.note_app(snapshot.app(&state.app)?);
     // RFC 9700 §4.4.2.2
     if path_app != app.own_callback.then_some(app.slug.as_str()) {
@@ -184,9 +211,13 @@ fn return_with_code(
     flow: &Flow,
     code: &str,
     context: GrantContext,
-) -> Result<String, Refusal> {
+) -> Result<Answer, Refusal> {
     let Snapshot { keys, lifetimes, now, .. } = snapshot;
-    Ok(match &flow.kind {
+    let url = match &flow.kind {
+        FlowKind::Device(_) => {
+            let approval = Box::new((ProviderCode::new(code), flow.nonce.clone(), context));
+            return Ok((return_url(app, flow, &[("done", "1")]), Some(DeviceStage::Approved(approval))));
+        }
         FlowKind::SignedContext => {
             let token = keys.issue(&CodeContext {
                 app: app.slug.clone(),
@@ -217,7 +248,8 @@ fn return_with_code(
             let claims = OauthCode { app: app.slug.clone(), code: ProviderCode::new(code), flow: ended, context };
             return_url(app, flow, &[("code", &keys.issue(&claims)?)])
         }
-    })
+    };
+    Ok((url, None))
 }
 
 fn grant_context(app: &App, flow: &Flow, reply: &CallbackParams) -> Result<GrantContext, Refusal> {

@@ -40,6 +40,16 @@ pub struct ClientCredentials {
     pub secret: Option<String>,
 }
 
+impl ClientCredentials {
+    pub fn required_id(&self) -> Result<&str, Refusal> {
+        self.id.as_deref().ok_or_else(|| missing(FIELD))
+    }
+}
+
+fn missing(field: &str) -> Refusal {
+    Cause::NoCredentials.because(format!("No `{field}` of this proxy arrived, in `Authorization` or in the body."))
+}
+
 pub enum Client<'a> {
     Install(Install<'a>),
     /// With the redirect URIs that it registered. Only a code or a token can show which of its grants this is.
@@ -53,10 +63,7 @@ pub fn authenticate<'a>(
     app: &'a App,
     credentials: &ClientCredentials,
 ) -> Result<Client<'a>, Refusal> {
-    let missing = |field: &str| {
-        Cause::NoCredentials.because(format!("No `{field}` of this proxy arrived, in `Authorization` or in the body."))
-    };
-    let context = match named_client(snapshot, app, credentials.id.as_deref().ok_or_else(|| missing(FIELD))?)? {
+    let context = match named_client(snapshot, app, credentials.required_id()?)? {
         NamedClient::Public(client, uris) => return Ok(Client::Public(app, client, uris.unwrap_or_default())),
         NamedClient::Install(context) => context,
     };
@@ -110,11 +117,13 @@ pub struct Registration {
     pub client_secret: Option<String>,
     pub redirect_uris: Vec<String>,
     pub method: AuthMethod,
+    pub may_be_a_device: bool,
 }
 
 pub fn register(snapshot: &Snapshot, install: NewInstall, method: AuthMethod) -> Result<Registration, Refusal> {
     let redirect_uris = install.callback_urls.iter().map(|url| url.as_str().to_owned()).collect();
-    let install_id = install.identity.install_id.clone();
+    let (install_id, may_be_a_device) =
+        (install.identity.install_id.clone(), snapshot.app(&install.identity.app)?.device_flow);
     let (client_id, client_secret) = if method == AuthMethod::None {
         let statement =
             PublicClientId { app: install.identity.app, id: install_id.clone(), redirect_uris: install.callback_urls };
@@ -123,5 +132,5 @@ pub fn register(snapshot: &Snapshot, install: NewInstall, method: AuthMethod) ->
         let credentials = flow::issue_install(snapshot, install, false)?;
         (credentials.install_context, Some(credentials.install_secret))
     };
-    Ok(Registration { install_id, client_id, client_secret, redirect_uris, method })
+    Ok(Registration { install_id, client_id, client_secret, redirect_uris, method, may_be_a_device })
 }

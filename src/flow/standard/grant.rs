@@ -96,7 +96,7 @@ pub fn revoker_of<'a>(
     }
 }
 
-fn owned_by<'a>(client: Client<'a>, field: &str, owner: Identity) -> Result<Install<'a>, Refusal> {
+pub(super) fn owned_by<'a>(client: Client<'a>, field: &str, owner: Identity) -> Result<Install<'a>, Refusal> {
     match client {
         Client::Install(install) if owner.public_client.is_none() => {
             install.must_own(field, &owner.app, &owner.install_id).map(|()| install)

@@ -1,11 +1,13 @@
-//! Standard OAuth: a third entrance to the same steps.
+//! Standard OAuth: a third entrance to the same steps, and the device flow as a fourth.
 
 mod authorize;
 mod client;
+mod device;
 mod grant;
 
 pub use authorize::{AuthorizationRequest, authorize};
 pub use client::{AuthMethod, Client, ClientCredentials, Registration, admitted_uris, authenticate, register};
+pub use device::*;
 pub use grant::{CodeGrant, holder_of, revoker_of, verify_code};
 
 use super::snapshot::standard_oauth_is_off;

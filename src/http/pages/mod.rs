@@ -1,4 +1,4 @@
-//! The pages that a site owner sees: the front page, the confirmation and the error.
+//! The pages that a site owner sees: the front page, the confirmation, the error, and those of the device flow.
 
 mod words;
 
@@ -12,9 +12,9 @@ use sha2::{Digest, Sha256};
 use words::{Trouble, Words, fill};
 
 use crate::config::{Config, Vendor};
-use crate::flow::{BegunFlow, Confirmation, Destination, Findings};
+use crate::flow::{BegunFlow, Confirmation, Destination, Findings, Origin};
 use crate::http::wire::errors::WireError;
-use crate::rules::{Cause, Refusal};
+use crate::rules::{Cause, Refusal, UserCode};
 
 pub const STYLE: &str = include_str!("../../../templates/style.css");
 
@@ -23,7 +23,7 @@ pub static CONTENT_SECURITY_POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
     // Browsers hash the text after they have normalised its line ends.
     let hash = STANDARD.encode(Sha256::digest(STYLE.replace("\r\n", "\n")));
     let policy = format!(
-        "default-src 'none'; style-src 'sha256-{hash}'; img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        "default-src 'none'; style-src 'sha256-{hash}'; img-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
     );
     policy.try_into().expect("base64 is valid in a header")
 });
@@ -48,6 +48,23 @@ struct ConfirmPage<'a> {
     names: [(&'a str, &'a str); 2],
     confirmation: &'a Confirmation,
     continue_url: &'a str,
+    user_code: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "device.html")]
+struct DeviceForm<'a> {
+    frame: &'a Frame<'a>,
+    proof: &'a str,
+    problem: Option<&'a str>,
+}
+
+#[derive(Template)]
+#[template(path = "device_ending.html")]
+struct DeviceEnding<'a> {
+    frame: &'a Frame<'a>,
+    ending: &'a Trouble,
+    is_done: bool,
 }
 
 #[derive(Template)]
@@ -75,14 +92,39 @@ impl<'a> Frame<'a> {
         FrontPage { frame: self, whose: by_vendor.or_else(by_app) }.to_string()
     }
 
-    pub fn confirmation(&self, begun: &BegunFlow, confirmation: &Confirmation) -> String {
+    pub fn confirmation(&self, begun: &BegunFlow, confirmation: &Confirmation, typed: Option<&UserCode>) -> String {
         let names = [("app", begun.app.name.as_str()), ("provider", &begun.app.authorize.provider_name)];
-        ConfirmPage { frame: self, names, confirmation, continue_url: &begun.provider_url }.to_string()
+        ConfirmPage {
+            frame: self,
+            names,
+            confirmation,
+            continue_url: &begun.provider_url,
+            user_code: typed.map(UserCode::shown),
+        }
+        .to_string()
+    }
+
+    pub fn device_form(&self, proof: &str, problem: Option<&str>) -> String {
+        DeviceForm { frame: self, proof, problem }.to_string()
+    }
+
+    pub fn device_ending(&self, is_done: bool) -> String {
+        let ending = if is_done { &self.words.device_done } else { &self.words.device_again };
+        DeviceEnding { frame: self, ending, is_done }.to_string()
     }
 
     pub fn error(&self, refusal: &Refusal, findings: &Findings, request_id: &str) -> String {
         let (words, wire) = (self.words, WireError::of(refusal));
+        if let (Cause::WrongUserCode, Some(proof)) = (refusal.cause, findings.device_form()) {
+            return self.device_form(proof, Some(&words.device_wrong));
+        }
+        let device_page = self.config.public_url.device_page();
+        let is_of_a_device = refusal.cause == Cause::ForeignForm
+            || findings.device_form().is_some()
+            || findings.way_back().is_some_and(|back| back.leads_to == Origin::DevicePage);
         let trouble = match (refusal.cause, wire.action) {
+            (Cause::ForeignForm, _) => &words.stale_form,
+            (_, "restart" | "fix_request") if is_of_a_device => &words.device_again,
             (Cause::CookieMissing | Cause::CookieForeign, _) => &words.other_browser,
             (Cause::FlowExpired, _) => &words.too_slow,
             (Cause::BegunElsewhere, _) => &words.begun_elsewhere,
@@ -98,10 +140,12 @@ impl<'a> Frame<'a> {
             (None, Some(app)) => fill(&words.ask_maker_of, &[("app", app)]),
             (None, None) => words.ask_maker.clone(),
         };
-        let way_back = findings.way_back().map(|back| match &back.site {
-            Some(site) => (back.url.as_str(), fill(&words.back_to_site, &[("site", site)])),
-            None => (back.url.as_str(), words.back_to_app.clone()),
-        });
+        let way_back = match findings.way_back().map(|back| (back.url.as_str(), &back.leads_to)) {
+            _ if is_of_a_device => Some((device_page.as_str(), words.enter_code.clone())),
+            Some((url, Origin::Site(site))) => Some((url, fill(&words.back_to_site, &[("site", site)]))),
+            Some((url, _)) => Some((url, words.back_to_app.clone())),
+            None => None,
+        };
         let description = refusal.description.replace('`', "");
         ErrorPage { frame: self, trouble, whom_to_ask, way_back, error: wire.error, description, request_id }
             .to_string()

@@ -28,6 +28,14 @@ pub struct Words {
     pub confirm_caution: String,
     pub continue_to: String,
     pub cancel: String,
+    pub device_title: String,
+    pub device_prompt: String,
+    pub device_code: String,
+    pub device_submit: String,
+    pub device_wrong: String,
+    pub device_that_shows: String,
+    pub device_caution: String,
+    pub enter_code: String,
     pub front_title: String,
     pub front_text: String,
     pub front_advice: String,
@@ -53,6 +61,9 @@ pub struct Words {
     pub begun_elsewhere: Trouble,
     pub denied: Trouble,
     pub not_found: Trouble,
+    pub device_done: Trouble,
+    pub device_again: Trouble,
+    pub stale_form: Trouble,
 }
 
 #[derive(Deserialize)]

@@ -11,7 +11,7 @@ use crate::flow;
 use crate::flow::{BegunFlow, CallbackParams, FlowOptions, Handoff};
 use crate::http::pages::Frame;
 use crate::http::spec::{self, IN_A_FLOW, Tag};
-use crate::http::wire::caller::{RequestScope, path_parameter};
+use crate::http::wire::caller::{RequestScope, cookies, path_parameter};
 use crate::http::wire::input::{Query, read_body};
 use crate::http::wire::route::Route;
 use crate::http::wire::shapes::{AuthQuery, ConnectQuery};
@@ -47,7 +47,7 @@ impl BeginReply {
             return Ok(Self::Redirect(begun.provider_url, begun.set_cookie));
         };
         let page =
-            Frame::new(config, request.headers().get(header::ACCEPT_LANGUAGE)).confirmation(&begun, confirmation);
+            Frame::new(config, request.headers().get(header::ACCEPT_LANGUAGE)).confirmation(&begun, confirmation, None);
         Ok(Self::Confirm(Html(page), begun.set_cookie))
     }
 }
@@ -100,14 +100,13 @@ fn refuse_speculative_load(request: &Request) -> Result<(), Refusal> {
     }
 }
 
-fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Returned> {
+async fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Returned> {
     refuse_speculative_load(request)?;
-    // Another application's cookie on this host need not be ASCII.
-    let cookies =
-        request.headers().get_all(header::COOKIE).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
-    let cookies = cookies.collect::<Vec<_>>().join(";");
     let scope = RequestScope::of(request)?;
-    let back = flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies)?;
+    let back = flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies(request))?;
+    if let Some((ticket, answer)) = back.for_device {
+        Box::pin(scope.proxy.answer_device(&ticket, answer)).await?;
+    }
     Ok(Returned::ToSite(back.location, back.set_cookie))
 }
 
@@ -184,7 +183,7 @@ routes!(impl BrowserRoutes {
     #[oai(path = "/callback", method = "get", operation_id = "callback", tag = "Tag::Browser")]
     #[route(CALLBACK)]
     async fn callback(&self, request: &Request, reply: CallbackParams) -> Result<Returned> {
-        return_to_site(request, &reply)
+        return_to_site(request, &reply).await
     }
 
     /// Receive the provider's reply for one app
@@ -193,7 +192,7 @@ routes!(impl BrowserRoutes {
     #[oai(path = "/callback/:app", method = "get", operation_id = "appCallback", tag = "Tag::Browser")]
     #[route(CALLBACK)]
     async fn own_callback(&self, request: &Request, reply: CallbackParams) -> Result<Returned> {
-        return_to_site(request, &reply)
+        return_to_site(request, &reply).await
     }
 
     /// Receive the provider's reply as a form

@@ -3,6 +3,7 @@
 mod api;
 mod browser;
 mod declare;
+mod device;
 mod documents;
 mod front;
 mod site;
@@ -17,13 +18,15 @@ use poem_openapi::OpenApi;
 use super::spec;
 use super::wire::route::{Audience, Callers, MountedRoute, Route};
 
-type Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes);
-const OPERATIONS: Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes);
+type Operations = (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes, device::DeviceRoutes);
+const OPERATIONS: Operations =
+    (site::SiteRoutes, browser::BrowserRoutes, standard::StandardRoutes, device::DeviceRoutes);
 const GROUPS: &[&[Route]] = &[
     api::ROUTES,
     site::SiteRoutes::ROUTES,
     browser::BrowserRoutes::ROUTES,
     standard::StandardRoutes::ROUTES,
+    device::DeviceRoutes::ROUTES,
     documents::ROUTES,
     front::ROUTES,
 ];

@@ -14,7 +14,7 @@ use crate::flow::standard::{self, AuthorizationRequest, ClientCredentials, CodeG
 use crate::flow::{FlowOptions, Revocation};
 use crate::http::spec::{self, CALLS_PROVIDER, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{RequestScope, bearer, path_parameter};
-use crate::http::wire::errors::no_route;
+use crate::http::wire::errors::{WireError, no_route};
 use crate::http::wire::input::{Body, Query};
 use crate::http::wire::route::{Audience, Route};
 use crate::http::wire::standard_shapes::*;
@@ -67,6 +67,14 @@ fn credentials(request: &Request, id: Option<String>, secret: Option<String>) ->
         secret: agreed("client_secret", basic_secret, secret)?,
     })
 }
+
+/// A device's client quits on any other error, although its code is still there to collect.
+fn keep_polling(refusal: Refusal) -> Refusal {
+    let will_pass = WireError::for_audience(&refusal, Audience::OauthClients).error == "temporarily_unavailable";
+    if will_pass && refusal.already_sent.is_none() { Refusal { cause: Cause::SlowDown, ..refusal } } else { refusal }
+}
+
+const OF_A_POLL: &[Cause] = &[Cause::AuthorizationPending, Cause::SlowDown, Cause::DeviceDenied, Cause::DeviceExpired];
 
 fn takes_basic(operation: &mut Value) {
     operation["security"] = json!([{ "clientBasic": [] }, {}]);
@@ -131,16 +139,33 @@ routes!(impl StandardRoutes {
     ///
     /// RFC 6749. Only `invalid_grant` means that the tokens should be dropped.
     #[oai(path = "/oauth/:app/token", method = "post", operation_id = "oauthToken", tag = "Tag::Standard")]
-    #[route(OF_A_CLIENT.redeeming_a_code().refuses(&[CALLS_PROVIDER, &[Cause::Blocked, Cause::GrantDead, Cause::UnknownGrantType]]))]
+    #[route(OF_A_CLIENT.redeeming_a_code().refuses(&[CALLS_PROVIDER, OF_A_POLL, &[Cause::Blocked, Cause::GrantDead, Cause::UnknownGrantType]]))]
     async fn token(&self, request: &Request, body: Body<OauthTokenRequest>) -> Result<Json<OauthTokens>> {
-        let OauthTokenRequest { grant_type, code, redirect_uri, code_verifier, refresh_token, client_id, client_secret } = body.0;
+        let OauthTokenRequest { grant_type, code, redirect_uri, code_verifier, refresh_token, .. } = body.0;
+        let OauthTokenRequest { device_code, client_id, client_secret, .. } = body.0;
         let required = |field: &str, value: Option<String>| value.ok_or_else(|| Refusal::bad_field(field, "is missing"));
         let grant = match grant_type.as_str() {
             "authorization_code" => TokenGrant::Code(CodeGrant { code: required("code", code)?, redirect_uri, code_verifier }),
             "refresh_token" => TokenGrant::Refresh(required("refresh_token", refresh_token)?),
-            _ => Err(Cause::UnknownGrantType.because("`grant_type` must be authorization_code or refresh_token."))?,
+            DEVICE_GRANT => TokenGrant::Device(required("device_code", device_code)?),
+            _ => Err(Cause::UnknownGrantType.because("`grant_type` must be one that the issuer's metadata lists."))?,
         };
-        Ok(Json(issuer(request)?.token(&credentials(request, client_id, client_secret)?, grant).await?.into()))
+        let tokens = issuer(request)?.token(&credentials(request, client_id, client_secret)?, grant).await;
+        Ok(Json(if grant_type == DEVICE_GRANT { tokens.map_err(keep_polling) } else { tokens }?.into()))
+    }
+
+    /// Begin a device flow
+    ///
+    /// RFC 8628, for an app with `device_flow`. Show `user_code` and `verification_uri`, and poll the token endpoint.
+    #[oai(path = "/oauth/:app/device_authorization", method = "post", operation_id = "oauthDeviceAuthorization", tag = "Tag::Standard")]
+    #[route(Route { audience: Audience::OauthClients, ..Route::ANONYMOUS }
+        .refuses(&[IN_A_FLOW, &[Cause::BadScope, Cause::BadCredentials]])
+        .described_by(takes_basic))]
+    async fn device_authorization(&self, request: &Request, body: Body<OauthDeviceRequest>) -> Result<Json<OauthDeviceCodes>> {
+        let (OauthDeviceRequest { client_id, scope, account }, issuer) = (body.0, issuer(request)?);
+        let client_id = credentials(request, client_id, None)?.required_id()?.to_owned();
+        let codes = issuer.begin_device((&client_id, scope.as_deref(), account.as_deref())).await?;
+        Ok(Json(OauthDeviceCodes::new(issuer.proxy.config, codes)))
     }
 
     /// Revoke a standard client's tokens

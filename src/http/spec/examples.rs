@@ -52,7 +52,7 @@ pub fn add_to_schema(name: &str, schema: &mut Value) {
             json!({ "iss": "stayblox", "aud": "sb_app_01", "exp": 1_800_000_300, "team_id": 42, "user_id": 7 })
         }
         // The RFCs have examples of these.
-        "OauthMetadata" | "OauthClient" => return,
+        "OauthMetadata" | "OauthClient" | "OauthDeviceCodes" => return,
         _ => of_fields(schema),
     };
     if name == "HandoffTokens" {

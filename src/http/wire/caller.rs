@@ -44,6 +44,12 @@ impl<'a> FromRequest<'a> for &'a RequestScope {
     }
 }
 
+/// Another application's cookie on this host need not be ASCII.
+pub fn cookies(request: &Request) -> String {
+    let headers = request.headers().get_all(header::COOKIE).iter();
+    headers.map(|value| String::from_utf8_lossy(value.as_bytes())).collect::<Vec<_>>().join(";")
+}
+
 pub fn path_parameter(request: &Request) -> Option<&str> {
     RequestScope::of(request).ok()?.route.parameter(request.uri().path())
 }

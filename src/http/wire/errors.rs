@@ -81,7 +81,13 @@ impl WireError {
             | UnknownGrantType
             | RawTokenOfPublicClient
             | BadRedirectUri
-            | BadClientMetadata => (400, "invalid_request", "fix_request"),
+            | BadClientMetadata
+            | WrongUserCode
+            | ForeignForm => (400, "invalid_request", "fix_request"),
+            AuthorizationPending => (400, "authorization_pending", "retry"),
+            SlowDown => (400, "slow_down", "retry"),
+            DeviceDenied => (400, "access_denied", "restart"),
+            DeviceExpired => (400, "expired_token", "restart"),
             SpeculativeLoad => (400, "invalid_request", "retry"),
             BadScope => (400, "invalid_scope", "fix_request"),
             Unsupported => (400, "unsupported_operation", "fix_request"),
@@ -96,9 +102,8 @@ impl WireError {
             AccessExpired => (401, "token_expired", "refresh"),
             BadSession => (401, "invalid_session", "reload"),
             Blocked => (403, "install_blocked", "contact_vendor"),
-            EnrollmentClosed | HandoffOff | StandardOauthOff | SiteNotAllowed | LicenseRefused | ApiNotAllowed => {
-                (403, "not_allowed", "contact_vendor")
-            }
+            EnrollmentClosed | HandoffOff | StandardOauthOff | DeviceFlowOff | SiteNotAllowed | LicenseRefused
+            | ApiNotAllowed => (403, "not_allowed", "contact_vendor"),
             UnknownApp => (403, "unknown_app", "contact_vendor"),
             NoRoute => (404, "not_found", "fix_request"),
             WrongMethod => (405, "method_not_allowed", "fix_request"),
@@ -112,7 +117,9 @@ impl WireError {
             Internal => (500, "internal_error", "retry"),
             ClientChanged | ClientRefused => (502, "provider_misconfigured", "contact_vendor"),
             ProviderUnreachable | ProviderFailed | UnlistedError => (502, "provider_unavailable", "retry"),
-            AppBusy | TooManyConnections | LicenseServerDown | SharedMemoryDown => (503, "unavailable", "retry"),
+            AppBusy | TooManyDevices | TooManyConnections | LicenseServerDown | SharedMemoryDown => {
+                (503, "unavailable", "retry")
+            }
             ProviderTimeout => (504, "provider_timeout", "retry"),
         };
         let action = match refusal.already_sent.filter(|_| action == "retry") {

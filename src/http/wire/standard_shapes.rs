@@ -4,17 +4,30 @@ use poem_openapi::Object;
 use serde_json::Value;
 
 use super::shapes::{Tokens, request_shapes};
-use crate::config::{App, Enrollment};
+use crate::config::{App, Config, Enrollment};
 use crate::flow;
 use crate::flow::standard::Registration;
+use crate::service::DeviceCodes;
 
-request_shapes!(OauthAuthorizeQuery, OauthRegisterRequest, OauthTokenRequest, OauthRevokeRequest);
+request_shapes!(
+    OauthAuthorizeQuery,
+    OauthRegisterRequest,
+    OauthTokenRequest,
+    OauthRevokeRequest,
+    OauthDeviceRequest,
+    UserCodeForm
+);
 
-const GRANT_TYPES: [&str; 2] = ["authorization_code", "refresh_token"];
+pub const DEVICE_GRANT: &str = "urn:ietf:params:oauth:grant-type:device_code";
+const GRANT_TYPES: [&str; 3] = ["authorization_code", "refresh_token", DEVICE_GRANT];
 const AUTH_METHODS: [&str; 3] = ["client_secret_basic", "client_secret_post", "none"];
 
 fn owned(texts: &[&str]) -> Vec<String> {
     texts.iter().map(ToString::to_string).collect()
+}
+
+fn grant_types(with_devices: bool) -> Vec<String> {
+    owned(&GRANT_TYPES[..if with_devices { 3 } else { 2 }])
 }
 
 #[derive(Object)]
@@ -51,7 +64,8 @@ pub struct OauthAuthorizeQuery {
 /// A client asks for its own id (RFC 7591). Other metadata is ignored.
 #[derive(Object)]
 pub struct OauthRegisterRequest {
-    /// The 1 to 10 URIs that flows may return to. Those that the app does not admit are left out.
+    /// The 1 to 10 URIs that flows may return to. Those that the app does not admit are left out. A device needs none.
+    #[oai(default)]
     pub redirect_uris: Vec<String>,
     /// `client_secret_basic`, which is the default, `client_secret_post` or `none`.
     #[oai(validator(max_length = 64))]
@@ -61,7 +75,7 @@ pub struct OauthRegisterRequest {
 /// A code or a refresh token (RFC 6749).
 #[derive(Object)]
 pub struct OauthTokenRequest {
-    /// `authorization_code` or `refresh_token`.
+    /// `authorization_code`, `refresh_token` or `urn:ietf:params:oauth:grant-type:device_code`.
     #[oai(validator(max_length = 128))]
     pub grant_type: String,
     /// From the return. It works once.
@@ -82,6 +96,56 @@ pub struct OauthTokenRequest {
     /// Unless it is sent by Basic, or the client has none.
     #[oai(validator(max_length = 8192))]
     pub client_secret: Option<String>,
+    /// From `device_authorization`.
+    #[oai(validator(max_length = 8192))]
+    pub device_code: Option<String>,
+}
+
+/// A device asks for its codes (RFC 8628).
+#[derive(Object)]
+pub struct OauthDeviceRequest {
+    /// Unless it is sent by Basic. No secret is needed here.
+    #[oai(validator(max_length = 8192))]
+    pub client_id: Option<String>,
+    /// A subset of the app's scopes, separated by spaces. All of them if left out.
+    #[oai(validator(max_length = 4096))]
+    pub scope: Option<String>,
+    /// The account at a provider that has a host for each.
+    #[oai(validator(max_length = 1024))]
+    pub account: Option<String>,
+}
+
+/// What a device shows, and what it polls with.
+#[derive(Object)]
+pub struct OauthDeviceCodes {
+    /// It stays on the device.
+    device_code: String,
+    /// For the user to type.
+    user_code: String,
+    /// Where they type it.
+    verification_uri: String,
+    /// Seconds from now.
+    expires_in: i32,
+    /// Seconds between two polls.
+    interval: i32,
+}
+
+impl OauthDeviceCodes {
+    pub fn new(config: &Config, DeviceCodes { device_code, user_code }: DeviceCodes) -> Self {
+        let (verification_uri, expires_in) = (config.public_url.device_page(), config.lifetimes.flow as i32);
+        Self { device_code, user_code: user_code.shown(), verification_uri, expires_in, interval: 5 }
+    }
+}
+
+/// The form on the device page.
+#[derive(Object)]
+pub struct UserCodeForm {
+    /// As the user typed it.
+    #[oai(validator(max_length = 1024))]
+    pub user_code: Option<String>,
+    /// The page's proof that the form is its own.
+    #[oai(validator(max_length = 1024))]
+    pub browser: Option<String>,
 }
 
 /// The connection to end (RFC 7009).
@@ -149,7 +213,7 @@ pub struct OauthClient {
     token_endpoint_auth_method: String,
     /// As they will be compared.
     redirect_uris: Vec<String>,
-    /// `authorization_code` and `refresh_token`.
+    /// All that the app offers.
     grant_types: Vec<String>,
     /// `code`.
     response_types: Vec<String>,
@@ -158,14 +222,16 @@ pub struct OauthClient {
 }
 
 impl From<Registration> for OauthClient {
-    fn from(Registration { install_id, client_id, client_secret, redirect_uris, method }: Registration) -> Self {
+    fn from(
+        Registration { install_id, client_id, client_secret, redirect_uris, method, may_be_a_device }: Registration,
+    ) -> Self {
         Self {
             client_id,
             client_secret,
             client_secret_expires_at: 0,
             token_endpoint_auth_method: <&str>::from(method).to_owned(),
             redirect_uris,
-            grant_types: owned(&GRANT_TYPES),
+            grant_types: grant_types(may_be_a_device),
             response_types: owned(&["code"]),
             install_id,
         }
@@ -190,6 +256,8 @@ pub struct OauthMetadata {
     revocation_endpoint_auth_methods_supported: Vec<String>,
     code_challenge_methods_supported: Vec<String>,
     authorization_response_iss_parameter_supported: bool,
+    /// Present where the app has `device_flow`.
+    device_authorization_endpoint: Option<String>,
 }
 
 impl From<&App> for OauthMetadata {
@@ -206,7 +274,8 @@ impl From<&App> for OauthMetadata {
             scopes_supported: Some(app.scopes.clone()).filter(|scopes| !scopes.is_empty()),
             response_types_supported: owned(&["code"]),
             response_modes_supported: owned(&["query"]),
-            grant_types_supported: owned(&GRANT_TYPES),
+            grant_types_supported: grant_types(app.device_flow),
+            device_authorization_endpoint: app.device_flow.then(|| endpoint("device_authorization")),
             token_endpoint_auth_methods_supported: owned(methods),
             revocation_endpoint_auth_methods_supported: owned(methods),
             code_challenge_methods_supported: owned(&["S256"]),

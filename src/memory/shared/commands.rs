@@ -40,6 +40,15 @@ impl Commands {
         self
     }
 
+    pub fn run(&mut self, script: &str, names: &[String], arguments: &[&str]) -> &mut Self {
+        self.pipeline.cmd("EVAL").arg(script).arg(names.len());
+        for name in names {
+            self.pipeline.arg(&*self.naming.spell(name));
+        }
+        self.pipeline.arg(arguments);
+        self
+    }
+
     pub fn write(&mut self, batch: &Batch) -> &mut Self {
         batch.add_to(&mut self.pipeline, self.naming);
         self

@@ -3,6 +3,7 @@
 mod batch;
 mod commands;
 mod connect;
+mod devices;
 mod link;
 mod naming;
 mod probe;
@@ -37,6 +38,7 @@ enum Kind {
     Access,
     Code,
     Revoked,
+    Device,
 }
 
 /// With its name and expiry inside the seal, an entry cannot be moved or kept alive.

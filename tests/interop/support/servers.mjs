@@ -6,7 +6,7 @@ export const BUILT = path.resolve(REPO, process.env.CARGO_TARGET_DIR ?? 'target'
 export const BINARY = path.join(BUILT, 'vestibule');
 export const KEY = 'first-key-0123456789abcdefghijklmnopqrstuvwxyz';
 
-export async function startDoorkeeper(publicUrl) {
+export async function startDoorkeeper(publicUrl, threads = 8) {
   const port = await freePort();
   const root = path.join(scratch, 'doorkeeper');
   mkdirSync(root);
@@ -17,7 +17,7 @@ export async function startDoorkeeper(publicUrl) {
     REDIRECT_URI: `${publicUrl}/callback`,
   };
   const rackup = path.join(REPO, 'tests/interop/doorkeeper/config.ru');
-  await start('/usr/bin/puma', ['-b', `tcp://127.0.0.1:${port}`, '-t', '1:8', rackup], { port, env });
+  await start('/usr/bin/puma', ['-b', `tcp://127.0.0.1:${port}`, '-t', `1:${threads}`, rackup], { port, env });
   const url = `http://127.0.0.1:${port}`;
   const control = async (changes = {}) => {
     const request = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(changes) };

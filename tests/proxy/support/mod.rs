@@ -1,3 +1,4 @@
+mod device;
 mod fault_world;
 mod http;
 pub mod neighbours;
@@ -10,8 +11,9 @@ mod wrappings;
 
 use std::time::Duration;
 
+pub use device::{DEVICES, PENDING};
 pub use fault_world::{FAULT_APP, FAULT_LIMITS, UNPACED, World};
-pub use http::{Reply, client, get, param, raw_request, send, with_query};
+pub use http::{FORWARDED_FOR, Reply, client, get, param, raw_request, send, with_query};
 pub use process::{Proxy, Release, Run};
 pub use provider::{Act, Provider, Recorded};
 pub use serde_json::{Value, json};

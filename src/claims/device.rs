@@ -1,0 +1,61 @@
+//! What the device flow keeps in its tokens and in memory.
+
+use serde::{Deserialize, Serialize};
+
+use super::{GrantContext, Nonce};
+use crate::rules::{Account, Identity, PublicClient};
+use crate::seal::{Claims, Digest, ProviderCode, Purpose};
+
+/// Finds a request in memory. A user code may be given out again later, so the id tells the two apart.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct DeviceTicket {
+    #[serde(rename = "c")]
+    pub user_code: Digest,
+    #[serde(rename = "i")]
+    pub id: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct DeviceCode {
+    pub ticket: DeviceTicket,
+    pub owner: Identity,
+    pub expires_at: u64,
+}
+
+/// What a flow in the browser knows of its device.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct DeviceFlow {
+    #[serde(rename = "t")]
+    pub ticket: DeviceTicket,
+    #[serde(rename = "h")]
+    pub hosts: Vec<String>,
+    #[serde(rename = "p", default, skip_serializing_if = "Option::is_none")]
+    pub public_client: Option<PublicClient>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct DeviceRequest {
+    pub device: DeviceCode,
+    pub scope: String,
+    pub account: Option<Account>,
+    pub stage: DeviceStage,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeviceStage {
+    Waiting,
+    /// Only the browser with this hash may enter the user code again.
+    Entered(String),
+    Approved(Box<(ProviderCode, Nonce, GrantContext)>),
+    Denied,
+    Collected,
+}
+
+impl Claims for DeviceCode {
+    const PURPOSE: Purpose = Purpose::DeviceCode;
+}
+
+impl Claims for DeviceRequest {
+    const PURPOSE: Purpose = Purpose::DeviceRequest;
+}

@@ -1,0 +1,116 @@
+//! The device flow (RFC 8628): a request that waits in memory, while its user goes through the usual flow elsewhere.
+
+use super::Client;
+use super::client::{NamedClient, named_client};
+use super::grant::owned_by;
+use crate::claims::{DeviceCode, DeviceFlow, DeviceRequest, DeviceStage, DeviceTicket, FlowKind};
+use crate::config::App;
+use crate::flow::begin::{FlowOwner, begin, named_account};
+use crate::flow::redeem::verified;
+use crate::flow::snapshot::device_flow_is_off;
+use crate::flow::{BegunFlow, Findings, FlowOptions, Install, Snapshot, VerifiedCode, scope};
+use crate::rules::{CallbackUrl, Cause, Identity, Refusal, UserCode, new_install_id};
+use crate::seal::{self, Purpose};
+
+const FIELD: &str = "device_code";
+
+/// Anyone may ask under a client's id, because that is no secret. Only the client can collect.
+pub fn request_device(
+    snapshot: &Snapshot,
+    findings: &Findings,
+    app: &App,
+    (client_id, scope, account): (&str, Option<&str>, Option<&str>),
+    user_code: &UserCode,
+) -> Result<DeviceRequest, Refusal> {
+    let owner = match named_client(snapshot, app, client_id)? {
+        NamedClient::Install(install) => Identity::new(&app.slug, install.install_id, &install.callback_urls),
+        NamedClient::Public(client, uris) => Identity {
+            public_client: Some(client),
+            ..Identity::new(&app.slug, new_install_id(), uris.iter().flatten())
+        },
+    };
+    admit(snapshot, app, findings.note_owner(&owner))?;
+    scope::requested(app, scope, true)?;
+    let ticket = DeviceTicket { user_code: user_code.digest(), id: seal::random_id() };
+    Ok(DeviceRequest {
+        device: DeviceCode { ticket, owner, expires_at: snapshot.now + snapshot.lifetimes.flow },
+        scope: scope::distinct(scope).join(" "),
+        account: named_account(app, account)?,
+        stage: DeviceStage::Waiting,
+    })
+}
+
+fn admit(snapshot: &Snapshot, app: &App, owner: &Identity) -> Result<(), Refusal> {
+    if app.device_flow { snapshot.admit(app, owner) } else { Err(device_flow_is_off()) }
+}
+
+pub fn wrong_user_code() -> Refusal {
+    Cause::WrongUserCode.because("`user_code` is wrong, has expired or has been used.")
+}
+
+/// The user has typed the code. A double click or the Back button may send it again from the same browser.
+pub fn enter_user_code<'a>(
+    snapshot: &Snapshot<'a>,
+    findings: &Findings,
+    request: &DeviceRequest,
+    browser: &str,
+) -> Result<(BegunFlow<'a>, DeviceStage), Refusal> {
+    match &request.stage {
+        DeviceStage::Waiting => {}
+        DeviceStage::Entered(first) if seal::constant_time_eq(first, browser) => {}
+        _ => return Err(wrong_user_code()),
+    }
+    let DeviceCode { ticket, owner, .. } = &request.device;
+    let app = findings.note_app(snapshot.app(&owner.app)?);
+    admit(snapshot, app, findings.note_owner(owner))?;
+    let Identity { install_id, hosts, public_client, .. } = owner.clone();
+    let owner = FlowOwner {
+        install_id,
+        callback_url: CallbackUrl::parse(&snapshot.public_url.device_page())
+            .map_err(|problem| Cause::Internal.because(format!("public_url {problem}.")))?,
+        kind: FlowKind::Device(Box::new(DeviceFlow { ticket: ticket.clone(), hosts, public_client })),
+        trusted: false,
+    };
+    let (scope, account) = (Some(request.scope.clone()), request.account.clone().map(String::from));
+    let begun = begin(snapshot, app, owner, FlowOptions { scope, account, ..FlowOptions::default() })?;
+    Ok((begun, DeviceStage::Entered(browser.to_owned())))
+}
+
+pub fn open_device_code<'a>(
+    snapshot: &Snapshot<'a>,
+    findings: &Findings,
+    client: Client<'a>,
+    device_code: &str,
+) -> Result<(Install<'a>, DeviceTicket), Refusal> {
+    let opened = snapshot.open_flow_token_as::<DeviceCode>(Purpose::DeviceCode, FIELD, device_code)?;
+    let install = owned_by(client, FIELD, opened.claims.owner)?;
+    findings.note_credentials(opened.key);
+    admit(snapshot, install.app(), findings.note_owner(install.identity()))?;
+    match snapshot.now > opened.claims.expires_at {
+        true => Err(device_expired()),
+        false => Ok((install, opened.claims.ticket)),
+    }
+}
+
+pub fn device_expired() -> Refusal {
+    Cause::DeviceExpired.because("This request has expired, or the proxy no longer remembers it.")
+}
+
+/// What a poll finds.
+pub fn collect<'a>(
+    snapshot: &Snapshot<'a>,
+    install: Install<'a>,
+    stage: DeviceStage,
+) -> Result<VerifiedCode<'a>, Refusal> {
+    Err(match stage {
+        DeviceStage::Approved(approval) => {
+            let (code, nonce, context) = *approval;
+            return verified(snapshot, install, code, &nonce, context);
+        }
+        DeviceStage::Waiting | DeviceStage::Entered(_) => {
+            Cause::AuthorizationPending.because("The user has yet to answer.")
+        }
+        DeviceStage::Denied => Cause::DeviceDenied.because("The user or the provider did not grant access."),
+        DeviceStage::Collected => Cause::CodeSpent.because("This `device_code` has already been redeemed."),
+    })
+}

@@ -1,0 +1,40 @@
+//! Each address's wrong user codes. A guess is counted before it is looked up, so parallel ones gain nothing.
+
+use std::time::{Duration, Instant};
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::Holder;
+use super::table::bounded;
+
+const MINUTE: Duration = Duration::from_secs(60);
+
+/// When each one's minute began, and its guesses since.
+pub struct Guesses(Mutex<LruCache<Holder, (Instant, u32)>>);
+
+impl Guesses {
+    pub fn new(most_callers: usize) -> Self {
+        Self(Mutex::new(bounded(most_callers)))
+    }
+
+    /// A rate of 0 is no limit. The error is the number of seconds to wait.
+    pub fn count(&self, holder: Holder, per_minute: u32) -> Result<(), u64> {
+        let mut callers = self.0.lock();
+        let (since, guesses) = callers.get_or_insert_mut(holder, || (Instant::now(), 0));
+        if since.elapsed() >= MINUTE {
+            (*since, *guesses) = (Instant::now(), 0);
+        }
+        if per_minute > 0 && *guesses >= per_minute {
+            return Err(MINUTE.saturating_sub(since.elapsed()).as_secs() + 1);
+        }
+        *guesses += 1;
+        Ok(())
+    }
+
+    pub fn forgive(&self, holder: Holder) {
+        if let Some((_, guesses)) = self.0.lock().get_mut(&holder) {
+            *guesses = guesses.saturating_sub(1);
+        }
+    }
+}

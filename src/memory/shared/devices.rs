@@ -1,0 +1,53 @@
+//! Devices' requests in Redis. A sorted set of their expiries keeps them under a cap.
+
+use redis::Value;
+
+use super::commands::Replies;
+use super::{Kind, SharedMemory, text};
+use crate::memory::unix_now;
+use crate::rules::Refusal;
+use crate::seal::{self, Digest};
+
+const ADD: &str = "\
+local sealed, now, expiry, cap = unpack(ARGV)
+redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now)
+if redis.call('ZCARD', KEYS[2]) >= tonumber(cap) then return 0 end
+if not redis.call('SET', KEYS[1], sealed, 'NX', 'EX', expiry - now) then return 0 end
+redis.call('ZADD', KEYS[2], expiry, KEYS[1])
+redis.call('EXPIRE', KEYS[2], expiry - now)
+return 1";
+
+const SWAP: &str = "\
+if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+redis.call('SET', KEYS[1], ARGV[2], 'PX', math.max(1, redis.call('PTTL', KEYS[1])))
+return 1";
+
+impl SharedMemory {
+    pub async fn add_device(
+        &self,
+        user_code: Digest,
+        sealed: &str,
+        expires_at: u64,
+        cap: usize,
+    ) -> Result<bool, Refusal> {
+        let names = [user_code, seal::digest(&["all"])].map(|digest| self.name(Kind::Device, digest));
+        let now = unix_now();
+        let [now, expiry, cap] = [now, expires_at.max(now + 1), cap as u64].map(|number| number.to_string());
+        let replies = self.link.send(|commands| commands.run(ADD, &names, &[sealed, &now, &expiry, &cap])).await;
+        Ok(reply(replies)? == Value::Int(1))
+    }
+
+    pub async fn device(&self, user_code: Digest) -> Result<Option<String>, Refusal> {
+        let name = self.name(Kind::Device, user_code);
+        Ok(text(Some(&reply(self.link.send(|commands| commands.get(&name)).await)?)).map(Into::into))
+    }
+
+    pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str) -> Result<bool, Refusal> {
+        let names = [self.name(Kind::Device, user_code)];
+        Ok(reply(self.link.send(|commands| commands.run(SWAP, &names, &[old, new])).await)? == Value::Int(1))
+    }
+}
+
+fn reply(mut replies: Replies) -> Result<Value, Refusal> {
+    replies.pop().ok_or_else(Refusal::memory_is_down)
+}

@@ -1,0 +1,33 @@
+//! The code that a device shows and its user types (RFC 8628 §6.1).
+
+use rand::seq::IndexedRandom;
+use unicode_normalization::UnicodeNormalization;
+
+use crate::seal::{self, Digest};
+
+/// No vowels, so that it spells no word. Eight of these hold 34.5 bits.
+const LETTERS: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
+const LENGTH: usize = 8;
+
+pub struct UserCode(String);
+
+impl UserCode {
+    pub fn random() -> Self {
+        Self((0..LENGTH).filter_map(|_| LETTERS.choose(&mut rand::rng())).map(|letter| char::from(*letter)).collect())
+    }
+
+    /// In any case and width, with any dash or none.
+    pub fn parse(typed: &str) -> Option<Self> {
+        let letters = typed.nfkc().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_uppercase();
+        (letters.len() == LENGTH && letters.bytes().all(|letter| LETTERS.contains(&letter))).then_some(Self(letters))
+    }
+
+    pub fn shown(&self) -> String {
+        let (first, second) = self.0.split_at(LENGTH / 2);
+        format!("{first}-{second}")
+    }
+
+    pub fn digest(&self) -> Digest {
+        seal::digest(&["user_code", &self.0])
+    }
+}

@@ -1,0 +1,103 @@
+//! The device flow's steps. Each reads the request from memory, and moves it on only if nobody else has.
+
+use super::{Issuer, Proxy, RequestRecord};
+use crate::claims::{DeviceRequest, DeviceStage, DeviceTicket};
+use crate::flow::standard::{self, Client};
+use crate::flow::{BegunFlow, Tokens};
+use crate::memory::{AddressAllowance, Holder, unix_now};
+use crate::rules::{Cause, Refusal, UserCode};
+use crate::seal::Digest;
+
+pub struct DeviceCodes {
+    pub device_code: String,
+    pub user_code: UserCode,
+}
+
+/// A request, and the text that memory held when it was read.
+struct Stored(DeviceRequest, String);
+
+impl<'a> Issuer<'a> {
+    pub async fn begin_device(&self, asked: (&str, Option<&str>, Option<&str>)) -> Result<DeviceCodes, Refusal> {
+        let (snapshot, findings, user_code) = (self.proxy.snapshot(), &self.record.findings, UserCode::random());
+        let app = standard::app(&snapshot, findings, self.app)?;
+        let request = standard::request_device(&snapshot, findings, app, asked, &user_code)?;
+        self.proxy.count_address(self.record.address, AddressAllowance::Devices)?;
+        self.proxy
+            .memory
+            .add_device(user_code.digest(), snapshot.keys.issue(&request)?, request.device.expires_at)
+            .await?;
+        Ok(DeviceCodes { device_code: snapshot.keys.issue(&request.device)?, user_code })
+    }
+
+    pub(super) async fn poll(&self, client: Client<'a>, device_code: &str) -> Result<(Tokens, String), Refusal> {
+        let (proxy, snapshot) = (self.proxy, self.proxy.snapshot());
+        let (install, ticket) = standard::open_device_code(&snapshot, &self.record.findings, client, device_code)?;
+        proxy.count_provider_call(("poll", &ticket.id), "device has polled")?;
+        let mut stored = proxy.device_of(&ticket).await?.ok_or_else(standard::device_expired)?;
+        let approved = stored.0.stage.clone();
+        let verified = standard::collect(&snapshot, install, approved.clone())?;
+        if !proxy.move_device(&mut stored, DeviceStage::Collected).await? {
+            return Err(Cause::SlowDown.because("Another poll is collecting the code."));
+        }
+        let outcome = proxy.redeem(self.record, &verified).await;
+        if outcome.as_ref().is_err_and(|refusal| refusal.already_sent.is_none()) {
+            proxy.move_device(&mut stored, approved).await?;
+        }
+        Ok((outcome?, verified.install().identity().install_id.clone()))
+    }
+}
+
+impl Proxy {
+    pub async fn enter_user_code(
+        &'static self,
+        record: &RequestRecord,
+        user_code: &UserCode,
+        browser: &str,
+    ) -> Result<BegunFlow<'static>, Refusal> {
+        let holder = Holder::address(record.address);
+        let too_many =
+            |wait| Cause::AddressRate.because("This address has entered too many wrong codes.").retry_after(wait);
+        self.guesses.count(holder, self.config.limits.devices_per_minute()).map_err(too_many)?;
+        // The second round is for a double click.
+        for _ in 0..2 {
+            let mut stored = self.device(user_code.digest()).await?.ok_or_else(standard::wrong_user_code)?;
+            let (begun, stage) = standard::enter_user_code(&self.snapshot(), &record.findings, &stored.0, browser)?;
+            if self.move_device(&mut stored, stage).await? {
+                self.guesses.forgive(holder);
+                return Ok(begun);
+            }
+        }
+        Err(standard::wrong_user_code())
+    }
+
+    /// The first answer stands.
+    pub async fn answer_device(&self, ticket: &DeviceTicket, answer: DeviceStage) -> Result<(), Refusal> {
+        let unanswered =
+            self.device_of(ticket).await?.filter(|stored| matches!(stored.0.stage, DeviceStage::Entered(_)));
+        let was_told = match unanswered {
+            Some(mut stored) => self.move_device(&mut stored, answer).await?,
+            None => false,
+        };
+        let too_late = || Cause::FlowExpired.because("The device's request has expired, or has been answered.");
+        was_told.then_some(()).ok_or_else(too_late)
+    }
+
+    async fn device_of(&self, ticket: &DeviceTicket) -> Result<Option<Stored>, Refusal> {
+        Ok(self.device(ticket.user_code).await?.filter(|stored| stored.0.device.ticket == *ticket))
+    }
+
+    /// With its user code and expiry inside the seal, a request cannot be moved or kept alive.
+    async fn device(&self, user_code: Digest) -> Result<Option<Stored>, Refusal> {
+        let open = |sealed: String| Some(Stored(self.config.keys.open(&sealed).ok()?.claims, sealed));
+        let stored = self.memory.device(user_code).await?.and_then(open);
+        Ok(stored.filter(|Stored(DeviceRequest { device, .. }, _)| {
+            device.ticket.user_code == user_code && unix_now() <= device.expires_at
+        }))
+    }
+
+    async fn move_device(&self, Stored(request, sealed): &mut Stored, stage: DeviceStage) -> Result<bool, Refusal> {
+        request.stage = stage;
+        let old = std::mem::replace(sealed, self.config.keys.issue(request)?);
+        self.memory.swap_device(request.device.ticket.user_code, &old, sealed).await
+    }
+}

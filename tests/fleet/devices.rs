@@ -1,0 +1,57 @@
+//! The device flow through Redis.
+
+use crate::*;
+
+async fn device_replica(provider: &Provider, redis: &Redis, root: &str) -> Proxy {
+    let root = format!("redis_url = \"{}\"\nmetrics_listen = \"127.0.0.1:0\"\n{root}", redis.url);
+    let proxy = Proxy::start(&settings(provider, &root, DEVICES)).await;
+    gauge_reaches(&proxy, "vestibule_redis_up 1").await;
+    proxy
+}
+
+#[tokio::test]
+async fn waiting_devices_have_one_cap_in_redis_and_outlast_an_outage() {
+    let (provider, mut redis, client) = (Provider::start().await, Redis::start(&[]).await, Client::by_name());
+    let replica = || device_replica(&provider, &redis, "limits.table_entries = 4");
+    let (first, second) = (replica().await, replica().await);
+    let codes = first.begin_device(&client).await.ok();
+    second.begin_device(&client).await.ok();
+    first.begin_device(&client).await.refused("503 temporarily_unavailable retry").says("Too many devices");
+    second.refreshed(&first.connected(&provider).await).await;
+
+    second.approve_device(&provider, &codes).await;
+    let names: Vec<String> = redis.run(&["KEYS", "*"]);
+    for name in &names {
+        let dump =
+            String::from_utf8_lossy(&redis.run::<Option<Vec<u8>>>(&["DUMP", name]).unwrap_or_default()).into_owned();
+        assert!(!dump.contains("MARKED") && redis.run::<i64>(&["TTL", name]) != -1, "{name}");
+    }
+    redis.run::<()>(&["SAVE"]);
+    redis.stop();
+    first.poll(&client, &codes).await.refused("400 slow_down retry");
+    redis.start_again().await;
+    for replica in [&first, &second] {
+        eventually("it is back", async || replica.begin_device(&client).await.body.contains("Too many")).await;
+    }
+    let calls = provider.calls();
+    let polls = tokio::join!(first.poll(&client, &codes), second.poll(&client, &codes));
+    assert_eq!((polls.0.status + polls.1.status, provider.calls()), (600, calls + 1));
+}
+
+#[tokio::test]
+async fn the_last_release_opens_none_of_a_devices_tokens() {
+    let provider = Provider::start().await;
+    let old = Run::with(settings(&provider, "", STANDARD)).of(Release::Last).serve().await;
+    for app in ["", "max_state_length = 200"] {
+        let (proxy, client) =
+            (Proxy::start(&settings(&provider, "", &format!("{DEVICES}\n{app}"))).await, Client::by_name());
+        let codes = proxy.begin_device(&client).await.ok();
+        let begun = proxy.enter(&proxy.device_form().await, text(&codes, "user_code")).await.begun();
+        old.approve(&provider, &begun).await.refused("400 invalid_grant");
+        old.trade(&client, text(&codes, "device_code"), &[]).await.refused("400 invalid_grant restart");
+        for token in [text(&codes, "device_code"), &begun.state, begun.cookie.split_once('=').unwrap().1] {
+            old.run.fails(&["inspect", token]);
+        }
+        assert!(proxy.run.succeeds(&["inspect", text(&codes, "device_code")]).contains("device_code"));
+    }
+}
