@@ -5,6 +5,8 @@ mod health;
 mod init;
 mod inspect;
 mod install;
+#[cfg(feature = "demo")]
+mod manual;
 mod providers;
 mod serve;
 mod trial;
@@ -70,6 +72,10 @@ enum Command {
     },
     /// Exit 0 if the proxy on this machine answers, as a container's health check
     Health(Settings),
+    /// Print the manual page or a shell's completions, for packaging
+    #[cfg(feature = "demo")]
+    #[command(hide = true)]
+    Manual { format: manual::Format },
 }
 
 #[derive(Args)]
@@ -114,6 +120,8 @@ pub fn run() -> ExitCode {
         Command::Inspect(options) => inspect::run(&options),
         Command::Providers { name } => providers::run(name.as_deref()),
         Command::Openapi { server } => Ok(http::openapi_document(server.trim_end_matches('/'))),
+        #[cfg(feature = "demo")]
+        Command::Manual { format } => manual::run(format),
         Command::Health(settings) => health::run(&settings),
     };
     // With nothing to print, standard output is left alone: the log's thread may be stuck on it.

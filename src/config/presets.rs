@@ -64,6 +64,8 @@ const FILES: &[(&str, &str)] = preset_files![
 settings! {
     #[cfg_attr(not(test), expect(dead_code, reason = "its notes and sources are shown as the file has them"))]
     pub struct Preset(section, slug: &'static str, source: &'static str, settings: Table) {
+        /// Where to register a client, and what to enter there. `init` prints it.
+        setup: Option<String> = text();
         /// What a vendor should know before going live.
         notes: String = text().or("");
         /// What may cost a site its flow or its connection. `check` and the log repeat it.

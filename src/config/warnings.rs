@@ -55,6 +55,9 @@ impl Config {
                 "public_url names port {port}, but the proxy listens on {listening}. Flows fail unless something forwards it."
             ));
         }
+        if self.public_url.is_https() && self.vendor.name.is_none() {
+            warnings.push("vendor.name is not set, so the pages do not say whose service this is.".to_owned());
+        }
         if self.lifetimes.refresh_grace == 0 {
             warnings.push("lifetimes.refresh_grace is 0: a lost refresh reply disconnects the site.".to_owned());
         }
@@ -98,8 +101,16 @@ impl Config {
                 "callback_paths is empty: a return may land on an open redirect of an honest site.",
             ),
             (
-                !app.authorize.pkce && (app.handoff || app.enrollment != Enrollment::Closed),
-                "pkce is off: whoever steals a code can redeem it through a flow of their own. Have sites use only the handoff, which keeps codes out of their URLs.",
+                self.public_url.is_https() && app.name == app.slug,
+                "name is not set, so site owners are told that the app's short name is asking for access. Set it to your product's name.",
+            ),
+            (
+                !app.authorize.pkce && app.enrollment == Enrollment::License,
+                "pkce is off: whoever steals a code can redeem it through a flow of their own. Have sites use only standard OAuth, which checks licenses and keeps the provider's codes out of their URLs.",
+            ),
+            (
+                !app.authorize.pkce && open_to_all && app.enrollment != Enrollment::License,
+                "pkce is off: whoever steals a code can redeem it through a flow of their own. Have sites use only the handoff or standard OAuth, which keep the provider's codes out of their URLs.",
             ),
             (
                 app.sites.allow_dev_callbacks && self.public_url.is_https(),

@@ -20,6 +20,8 @@ pub enum Destination {
     Site(CallbackUrl),
     /// With its port.
     Host(String),
+    /// With its id.
+    Extension(String),
     ThisComputer,
     /// The vendor's entry in `callback_schemes`.
     AppThatOpens(String),
@@ -34,9 +36,17 @@ pub(super) fn destination(app: &App, owner: &FlowOwner, must_ask: bool) -> Optio
         (_, FlowKind::Device(_)) => Some(Destination::Device),
         (Some(prefix), _) => Some(Destination::AppThatOpens(prefix.as_str().to_owned())),
         (None, FlowKind::Standard(..)) if callback_url.is_on_this_computer() => Some(Destination::ThisComputer),
+        (None, _) if !must_ask && kind.public_client().is_none() && (*trusted || !app.confirm) => None,
+        (None, _) if let Some(id) = extension_id(callback_url.host()) => Some(Destination::Extension(id.to_owned())),
         (None, _) if kind.public_client().is_some() => Some(Destination::Host(callback_url.host_and_port().to_owned())),
-        (None, _) => (must_ask || (app.confirm && !trusted)).then(|| Destination::Site(callback_url.clone())),
+        (None, _) => Some(Destination::Site(callback_url.clone())),
     }
+}
+
+/// Chrome and Firefox hand a return to these hosts to the extension that they stand for.
+fn extension_id(host: &str) -> Option<&str> {
+    let id = host.strip_suffix(".chromiumapp.org").or_else(|| host.strip_suffix(".extensions.allizom.org"));
+    id.filter(|id| id.len() >= 32 && id.bytes().all(|byte| byte.is_ascii_alphanumeric()))
 }
 
 /// Anyone's server can name our issuer, and an MCP client then asks for a token with that server as its `resource`.

@@ -20,7 +20,6 @@ mod request;
 pub use api::{ApiCall, Stream};
 #[cfg(feature = "fuzzing")]
 pub use inflate::inflate;
-#[cfg(feature = "demo")]
 pub use outbound::strict_client;
 pub use outbound::{Outbound, tls_settings};
 pub use patience::patiently;

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { beforeEach, test } from 'node:test';
 import { freePort, write } from './support/lab.mjs';
 import { runClient } from './support/program.mjs';
@@ -15,6 +17,8 @@ beforeEach(() => provider.control({ revoke_all: true, dead_code: '', api_status:
 /** `changes` are settings of the app. */
 function trial(args, { changes = {}, ...options }) {
   const env = Object.fromEntries(Object.entries(changes).map(([name, value]) => [`VESTIBULE_APPS__SEALED__${name}`, value]));
+  // The apps may share a callback only while they have one token_url.
+  env.VESTIBULE_APPS__SITE__OWN_CALLBACK = 'true';
   const approve = (link) => site.consentAtProvider(link);
   return runClient(BINARY, ['try', 'sealed', '--config', config, ...args], { approve, listens: true, env, ...options });
 }
@@ -44,6 +48,25 @@ test('it diagnoses a wrong auth style', async () => {
   const changes = { CLIENT_ID: 'picky', CLIENT_SECRET: 'a/b+c', CLIENT_AUTH: 'basic' };
   assert.match(await trial([], { changes, exits: 1 }), /Fix: Set client_auth = "post"/);
   await trial(['--yes'], { changes: { ...changes, CLIENT_AUTH: 'post' }, exits: 0 });
+});
+
+/** A token endpoint that always answers so. */
+async function tokenUrl(t, status, reply) {
+  const server = createServer((_, response) => response.writeHead(status).end(JSON.stringify(reply))).listen(0, '127.0.0.1');
+  t.after(() => server.close());
+  await once(server, 'listening');
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+test('a 404 is blamed on token_url, and not on the credentials', async (t) => {
+  const output = await trial([], { changes: { TOKEN_URL: await tokenUrl(t, 404, { error: 'not_found' }) }, exits: 1 });
+  assert.match(output, /Fix: Check token_url\./);
+});
+
+test('an app that has offline_access is not told to add it', async (t) => {
+  const changes = { TOKEN_URL: await tokenUrl(t, 200, { access_token: 'a-token', expires_in: 60 }), REQUIRED_SCOPES: 'offline_access' };
+  const approve = (link) => site.consentAtProvider(link.replace('%20offline_access', ''));
+  assert.match(await trial([], { changes, approve, exits: 1 }), /Fix: Set authorize_params = \{ prompt = "consent" \}/);
 });
 
 test('it diagnoses an unlisted dead-grant code', async () => {

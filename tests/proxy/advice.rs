@@ -27,11 +27,18 @@ async fn check_says_who_can_connect_and_warns_of_slips() {
     let provider = Provider::start().await;
     let check = |root: &str, app: &str| Run::with(settings(&provider, root, app)).succeeds(&["check"]);
     let usual = check("", "");
+    assert!(usual.contains("vendor.name is not set") && !check("vendor.name = \"Acme\"", "").contains("vendor.name"));
     for (root, app, words) in [
         ("", "enrollment = \"closed\"", "Who can connect: anyone, by the handoff, from any host"),
         ("", "enrollment = \"closed\"", "anyone can connect, although enrollment is closed"),
         ("", "enrollment = \"closed\"\nhandoff = false", "nobody can connect"),
         ("", "scopes = []", "scopes is empty"),
+        ("", "name = \"\"", "apps.shop.name is not set"),
+        (
+            "",
+            "pkce = false\nhandoff = false\nenrollment = \"license\"\nlicense_url = \"https://l.example\"\nlicense_secret = \"s\"",
+            "use only standard OAuth, which checks licenses",
+        ),
         ("", "name = \"My plugin\"", "name looks like a placeholder"),
         ("", "client_secret = \"<YOUR_SECRET>\"", "client_secret looks like a placeholder"),
         (

@@ -17,6 +17,7 @@ mod fault_run;
 mod flows;
 mod golden;
 mod golden_33eeba6;
+mod init;
 mod key_rotation;
 mod kill_switch;
 mod license;

@@ -45,6 +45,7 @@ async fn metrics_are_on_their_own_listener_with_bounded_labels() {
     }
     let metrics = proxy.metrics().await;
     for expected in [
+        concat!("vestibule_build_info{version=\"", env!("CARGO_PKG_VERSION"), "\"} 1"),
         r#"vestibule_requests_total{app="shop",route="/token",status="200",error=""} 1"#,
         r#"vestibule_requests_total{app="",route="/installs",status="403",error="unknown_app"} 3"#,
         r#"vestibule_requests_total{app="",route="other",status="404",error="not_found"} 2"#,

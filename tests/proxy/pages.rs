@@ -214,3 +214,20 @@ async fn a_flow_that_begins_at_another_loopback_name_is_stopped_at_once() {
     begin("localhost:8080").await.refused("400 invalid_request").says("public_url: http://127.0.0.1:8080");
     assert_eq!([begin("127.0.0.1:8080").await.status, begin("localhost:9000").await.status], [200, 200]);
 }
+
+#[tokio::test]
+async fn a_wordmark_stands_in_for_the_vendors_name() {
+    let provider = Provider::start().await;
+    let gif = |width: u8| [b"GIF89a".as_slice(), &[width, 0, 40, 0, 0, 0, 0, 0]].concat();
+    let svg = |attributes: &str| format!("<svg\n{attributes}><path stroke-width='900'/></svg>").into_bytes();
+    for (logo, is_a_wordmark) in [
+        (gif(160), true),
+        (gif(50), false),
+        (svg("viewBox='0, 0, 300, 60' width='100%'"), true),
+        (svg("stroke-width=\"99\" width=\"24px\" height=\"24px\""), false),
+    ] {
+        let run = Run::with(settings(&provider, "vendor = { name = \"Acme Ltd\", logo_file = \"logo\" }", ""));
+        let page = run.file("logo", logo).serve().await.auth(&[]).await.body;
+        assert_eq!([page.contains("alt=\"Acme Ltd\""), !page.contains(">Acme Ltd</b>")], [is_a_wordmark; 2]);
+    }
+}

@@ -157,10 +157,12 @@ fn check_shows_effective_settings_and_warns_of_risks() {
         warned.collect::<Vec<_>>(),
         [
             "trusted_proxies",
+            "name",
             "handoff",
             "scopes",
             "confirm",
             "callback_paths",
+            "name",
             "pkce",
             "accept_raw_refresh_tokens",
             "api_allow"

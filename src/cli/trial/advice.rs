@@ -1,16 +1,28 @@
 //! The setting to change for each failure.
 
+use crate::config::App;
 use crate::rules::{Cause, Refusal};
 
 pub const FOR_DENIAL: &str = "If you did approve, check scopes, required_scopes and authorize_params. If the code came \
                               under another name, set rename_params = { \"callback.code\" = \"NAME\" }.";
 pub const FOR_CREDENTIALS: &str =
     "Check client_id and client_secret. No other client_auth is accepted with them either.";
-pub const FOR_NO_REFRESH_TOKEN: &str = "Ask for one through required_scopes (often offline_access) or authorize_params. \
-                                        If the provider has none, set refresh = false.";
 pub const FOR_REVOKE: &str = "Check revoke_url, revoke_auth, revoke_token, revoke_token_param and revoke_body.";
 pub const FOR_LIVING_GRANT: &str = "Try the other values of revoke_token: refresh, access or both. \
                                     If none ends the grant, set revoke_url = \"\", so that sites are told the truth.";
+
+pub fn for_no_refresh_token(app: &App) -> String {
+    let asks_for_consent =
+        app.authorize.authorize_params.iter().any(|(name, value)| name == "prompt" && value.contains("consent"));
+    let cure = match (app.has_scope("offline_access"), asks_for_consent) {
+        (false, _) => "Ask for one through required_scopes (often offline_access) or authorize_params.",
+        (true, false) => {
+            "Set authorize_params = { prompt = \"consent\" }. OpenID providers ignore offline_access without it."
+        }
+        (true, true) => "Allow refresh tokens for this client at the provider.",
+    };
+    format!("{cure} If the provider has none, set refresh = false.")
+}
 
 pub fn for_callback(refusal: &Refusal) -> &'static str {
     match refusal.cause {

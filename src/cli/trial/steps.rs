@@ -72,8 +72,10 @@ impl<'a> Trial<'a> {
             }
             Err(failure) => failure,
         };
-        let may_be_the_client = matches!(failure.refusal.cause, Cause::ClientRefused | Cause::UnlistedError)
-            || failure.reply.as_ref().is_some_and(|reply| reply.status == 401);
+        let status = failure.reply.as_ref().map(|reply| reply.status.as_u16());
+        let may_be_the_client = failure.refusal.cause == Cause::ClientRefused
+            || status == Some(401)
+            || (failure.refusal.cause == Cause::UnlistedError && !matches!(status, Some(404 | 405)));
         let style = if may_be_the_client { self.accepted_style().await? } else { None };
         let fix = match style {
             Some(style) => {
@@ -129,7 +131,7 @@ impl<'a> Trial<'a> {
             (Some(token), true) => token.clone(),
             (None, true) if grant.expires_in.is_some() => {
                 let what = "The access token expires, and no refresh token came with it.";
-                self.console.failed("refresh", what, None, advice::FOR_NO_REFRESH_TOKEN);
+                self.console.failed("refresh", what, None, advice::for_no_refresh_token(self.app));
                 return Ok(false);
             }
             (token, _) => {

@@ -13,7 +13,8 @@ settings! {
     pub struct Vendor(section) {
         /// Your company's name.
         name: Option<String> = text();
-        /// A PNG, JPEG, WebP, GIF or SVG file of at most 256 KiB. It is shown 40 pixels high, on a light or a dark page.
+        /// A PNG, JPEG, WebP, GIF or SVG file of at most 256 KiB. It is shown 40 pixels high, on white. One that is at least
+        /// twice as wide as that is taken for a wordmark, and `name` is not printed beside it.
         logo_file: Option<Logo> = text().then(|path, section, key| {
             let bad = |cause| section.error(key, cause, "give the path of a PNG, JPEG, WebP, GIF or SVG file");
             path.map(|path| Logo::read(&path).map_err(bad)).transpose()
@@ -30,6 +31,7 @@ settings! {
 pub struct Logo {
     pub media_type: &'static str,
     pub bytes: Bytes,
+    pub is_a_wordmark: bool,
 }
 
 impl Logo {
@@ -47,8 +49,22 @@ impl Logo {
             _ if memchr::memmem::find(&bytes, b"<svg").is_some() => "image/svg+xml",
             _ => return Err(format!("{path} is not an image")),
         };
-        Ok(Self { media_type, bytes: bytes.into() })
+        let pixels = imagesize::blob_size(&bytes).ok().map(|size| (size.width as f64, size.height as f64));
+        let size = pixels.or_else(|| size_of_svg(&String::from_utf8_lossy(&bytes)));
+        let is_a_wordmark = size.is_some_and(|(width, height)| width >= 2.0 * height);
+        Ok(Self { media_type, bytes: bytes.into(), is_a_wordmark })
     }
+}
+
+fn size_of_svg(svg: &str) -> Option<(f64, f64)> {
+    let tag = svg.split_once("<svg")?.1.split('>').next()?.replace(['\n', '\r', '\t'], " ");
+    let attribute = |name: &str| tag.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1);
+    let number = |text: &str| text.trim_end_matches(char::is_alphabetic).parse::<f64>().ok();
+    let stated = || Some((number(attribute("width")?)?, number(attribute("height")?)?));
+    stated().or_else(|| {
+        let mut view_box = attribute("viewBox")?.split([' ', ',']).filter_map(number).skip(2);
+        view_box.next().zip(view_box.next())
+    })
 }
 
 fn link() -> Kind<'static, Option<Url>> {

@@ -158,6 +158,12 @@ impl<'a> Frame<'a> {
         names.next().filter(|first| names.all(|name| name == *first)).map(String::as_str)
     }
 
+    /// The name that the logo already shows.
+    fn wordmark(&self) -> Option<&str> {
+        let Vendor { name, logo_file, .. } = &self.config.vendor;
+        name.as_deref().filter(|_| logo_file.as_ref().is_some_and(|logo| logo.is_a_wordmark))
+    }
+
     fn links(&self) -> Vec<(&str, &str)> {
         let (Vendor { home_url, support_url, privacy_url, .. }, words) = (&self.config.vendor, self.words);
         let links = [(home_url, &words.home), (support_url, &words.support), (privacy_url, &words.privacy)];

@@ -22,6 +22,7 @@ pub struct Words {
     pub confirm_title: String,
     pub confirm_request: String,
     pub this_computer: String,
+    pub extension: String,
     pub app_that_opens: String,
     pub also_receives: String,
     pub account: String,

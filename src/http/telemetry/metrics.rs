@@ -7,6 +7,7 @@ use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
 
 use super::log_queue;
@@ -62,6 +63,7 @@ impl Metrics {
             redis_alone: Gauge::default(),
         };
         let registry = &mut metrics.registry;
+        registry.register("build", "The running release", Info::new([("version", env!("CARGO_PKG_VERSION"))]));
         registry.register("requests", "Requests answered", metrics.requests.clone());
         registry.register(
             "provider_seconds",

@@ -1,0 +1,91 @@
+//! A provider's settings from its own metadata (RFC 8414, or OpenID discovery).
+
+use std::time::Duration;
+
+use http_body_util::{BodyExt, Limited};
+use reqwest::{Client, NoProxy, Proxy};
+use serde_json::Value;
+use url::Url;
+
+use crate::provider::{strict_client, tls_settings};
+use crate::rules::secure_url;
+
+const AUTH_STYLES: [(&str, &str); 4] = [
+    ("client_secret_basic", "basic"),
+    ("client_secret_post", "post"),
+    ("private_key_jwt", "private_key_jwt"),
+    ("none", "none"),
+];
+
+/// As lines of TOML.
+pub async fn provider_settings(issuer: &Url) -> Result<String, String> {
+    let (origin, path) = (issuer.origin().ascii_serialization(), issuer.path().trim_end_matches('/'));
+    let (client, mut failures) = (client().ok_or("the HTTP client could not be set up")?, Vec::new());
+    for url in [
+        format!("{origin}/.well-known/oauth-authorization-server{path}"),
+        format!("{origin}{path}/.well-known/openid-configuration"),
+        format!("{origin}{path}/.well-known/oauth-authorization-server"),
+    ] {
+        match fetch(&client, &url).await.and_then(|metadata| promised_by(&metadata, &format!("{origin}{path}"))) {
+            Ok(settings) => return Ok(settings),
+            Err(failure) => failures.push(format!("  {url} {failure}")),
+        }
+    }
+    Err(format!("found no usable metadata. `--provider custom` writes a template to fill in.\n{}", failures.join("\n")))
+}
+
+fn client() -> Option<Client> {
+    let mut builder = strict_client(tls_settings(rustls::RootCertStore::empty())?).timeout(Duration::from_secs(10));
+    if let Some(proxy) =
+        ["HTTPS_PROXY", "https_proxy"].into_iter().find_map(|name| Proxy::https(std::env::var(name).ok()?).ok())
+    {
+        builder = builder.proxy(proxy.no_proxy(NoProxy::from_env()));
+    }
+    builder.user_agent(concat!("vestibule/", env!("CARGO_PKG_VERSION"))).build().ok()
+}
+
+async fn fetch(client: &Client, url: &str) -> Result<Value, String> {
+    let response = client.get(url).send().await.map_err(|_| "could not be reached")?;
+    if !response.status().is_success() {
+        return Err(format!("answered with status {}", response.status().as_u16()));
+    }
+    let body = Limited::new(hyper::Response::from(response).into_body(), 256 << 10).collect().await.ok();
+    body.and_then(|body| serde_json::from_slice(&body.to_bytes()).ok()).ok_or_else(|| "is not JSON".to_owned())
+}
+
+fn promised_by(metadata: &Value, issuer: &str) -> Result<String, String> {
+    // RFC 8414 §3.3
+    let named = metadata["issuer"].as_str().unwrap_or_default();
+    if named.trim_end_matches('/') != issuer {
+        return Err(format!("names another issuer, {:?}", &named[..named.floor_char_boundary(200)]));
+    }
+    let url = |field: &str| {
+        metadata[field].as_str().map(|url| secure_url(url).map_err(|cause| format!("has a {field} that {cause}")))
+    };
+    let required = |field: &str| url(field).unwrap_or_else(|| Err(format!("has no {field}")));
+    let lists = |field: &str, value: &str| metadata[field].as_array().map(|list| list.iter().any(|item| item == value));
+    // RFC 8414 §2 makes Basic the default.
+    let style = |field: &str| {
+        AUTH_STYLES.into_iter().find(|(name, _)| lists(field, name).unwrap_or(true)).map(|(_, ours)| ours)
+    };
+
+    let client_auth =
+        style("token_endpoint_auth_methods_supported").ok_or("offers no client authentication that we have")?;
+    let mut settings = toml::Table::new();
+    let mut set = |name: &str, value: toml::Value| drop(settings.insert(name.to_owned(), value));
+    set("authorize_url", required("authorization_endpoint")?.as_str().into());
+    set("token_url", required("token_endpoint")?.as_str().into());
+    set("client_auth", client_auth.into());
+    set("pkce", lists("code_challenge_methods_supported", "S256").unwrap_or(false).into());
+    if let Some(revoke_url) = url("revocation_endpoint").transpose()? {
+        set("revoke_url", revoke_url.as_str().into());
+        const METHODS: &str = "revocation_endpoint_auth_methods_supported";
+        if let Some(own) = style(METHODS).filter(|own| metadata[METHODS].is_array() && *own != client_auth) {
+            set("revoke_auth", if own == "none" { "client_id" } else { own }.into());
+        }
+    }
+    if metadata["authorization_response_iss_parameter_supported"] == true {
+        set("issuer", named.into());
+    }
+    Ok(settings.to_string())
+}
