@@ -5,7 +5,7 @@ FROM ${BUILDER} AS build
 WORKDIR /build
 
 # The dependencies get a layer of their own, which lasts until the manifest changes.
-COPY scripts scripts
+COPY scripts/cargo-static scripts/
 COPY Cargo.toml Cargo.lock ./
 RUN mkdir src && touch src/lib.rs \
  && scripts/cargo-static build --lib \
@@ -14,13 +14,12 @@ RUN mkdir src && touch src/lib.rs \
 COPY . .
 RUN scripts/cargo-static build --bin vestibule \
  && mv target/*/release/vestibule /vestibule && rm -r target
-# Some platforms, such as Fly, look the user up although it is a number.
-RUN mkdir /accounts && echo vestibule:x:65532:65532::/:/vestibule >/accounts/passwd && echo vestibule:x:65532: >/accounts/group
 
 # The CA roots are compiled into the binary, and it writes no file, so the root can be read-only.
 FROM scratch
 COPY --from=build /vestibule /vestibule
-COPY --from=build /accounts/ /etc/
+# Some platforms, such as Fly, look the user up although it is a number.
+COPY packaging/image/ /
 USER 65532:65532
 EXPOSE 8080
 HEALTHCHECK --interval=30s --timeout=5s CMD ["/vestibule", "health"]

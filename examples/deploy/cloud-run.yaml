@@ -37,6 +37,8 @@ spec:
             - { name: VESTIBULE_TRUSTED_PROXIES, value: 169.254.0.0/16 }
             # SIGKILL follows SIGTERM after 10 seconds.
             - { name: VESTIBULE_LIMITS__SHUTDOWN_TIMEOUT, value: "9" }
+            - { name: VESTIBULE_VENDOR__NAME, value: Acme Ltd }
+            - { name: VESTIBULE_APPS__STORA__NAME, value: Acme Storage }
             - { name: VESTIBULE_APPS__STORA__PROVIDER, value: stora }
             - { name: VESTIBULE_APPS__STORA__CLIENT_ID, value: YOUR_CLIENT_ID }
             - { name: VESTIBULE_APPS__STORA__SCOPES, value: "public.order:read" }

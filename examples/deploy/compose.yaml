@@ -21,6 +21,8 @@ services:
       # The host reaches the container from the gateway of Docker's bridge. Once this range is used up,
       # Docker takes networks from 192.168.0.0/16. If the log warns of an untrusted peer, add that gateway.
       VESTIBULE_TRUSTED_PROXIES: 172.16.0.0/12
+      VESTIBULE_VENDOR__NAME: Acme Ltd
+      VESTIBULE_APPS__STORA__NAME: Acme Storage
       VESTIBULE_APPS__STORA__PROVIDER: stora
       VESTIBULE_APPS__STORA__CLIENT_ID: YOUR_CLIENT_ID
       VESTIBULE_APPS__STORA__CLIENT_SECRET_FILE: /run/secrets/client_secret
