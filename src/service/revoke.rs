@@ -4,11 +4,12 @@ use std::net::IpAddr;
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
+use tokio::time::timeout;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{self, Disconnect, Install, Outcome, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken};
-use crate::memory::{AddressAllowance, CallKind, Holder, Slot, unix_now};
+use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, Slot, unix_now};
 use crate::provider::Call;
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::ProviderToken;
@@ -22,17 +23,16 @@ impl Proxy {
     ) -> Result<Revocation, Refusal> {
         let newest = flow::open_revocable(&self.snapshot(), &record.findings, install, token)?;
         let app = &self.config.apps[&install.app().slug];
-        let (owner, address) = (install.identity(), record.address);
-        let revoking = async {
-            let turn = self.revoke_turns.join(Holder::install(owner)).wait().await;
-            let disconnect = Disconnect::new(app, owner.clone(), newest, unix_now());
-            // Stopping between its refresh and its revoke would leave a live token that nobody knows.
-            let task = self.memory.detached_calls.spawn(async move {
-                let _turn = turn;
-                self.carry_out(app, address, disconnect).await
-            });
-            task.await.map_err(|_| Cause::Internal.because("The revoke failed inside the proxy."))?
-        };
+        let (owner, address) = (install.identity().clone(), record.address);
+        let ticket = self.revoke_turns.join(Holder::install(&owner));
+        // It goes on if its caller leaves. Stopping between its refresh and its revoke would leave a live token that
+        // nobody knows.
+        let task = self.memory.detached_calls.spawn(async move {
+            let _turn = timeout(CALL_LIMIT, ticket.wait()).await.map_err(|_| Refusal::timed_out())?;
+            self.carry_out(app, address, Disconnect::new(app, owner, newest, unix_now())).await
+        });
+        let revoking =
+            async { task.await.map_err(|_| Cause::Internal.because("The revoke failed inside the proxy."))? };
         self.wait_for_detached(record, revoking).await
     }
 

@@ -94,3 +94,18 @@ async fn made_up_tokens_count_against_the_address_and_a_known_one_does_not() {
     assert_eq!(provider.calls(), 2 + 6);
     assert_eq!(proxy.revoke(&honest, "access_token").await.status, 204);
 }
+
+#[tokio::test]
+async fn a_revoke_that_waits_in_line_goes_on_without_its_caller() {
+    let (provider, proxy) = start("limits.provider_timeout = 1", "").await;
+    let install = proxy.enroll().await;
+    let mut connections = Vec::new();
+    for _ in 0..3 {
+        let tokens = proxy.post("/token", &install, proxy.approved(&provider, &install).await).await.ok();
+        connections.push(Connection { install: install.clone(), tokens });
+    }
+    provider.state().improvise = Some(Box::new(|| Act::Slow(std::time::Duration::from_millis(700))));
+    let replies = join_all(connections.iter().map(|connection| proxy.revoke(connection, "refresh_token"))).await;
+    assert!(replies.iter().any(|reply| reply.status == 504));
+    eventually("all are revoked", async || provider.state().live_refresh_tokens.is_empty()).await;
+}
