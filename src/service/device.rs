@@ -34,14 +34,11 @@ impl<'a> Issuer<'a> {
         let (install, ticket) = standard::open_device_code(&snapshot, &self.record.findings, client, device_code)?;
         proxy.count_provider_call(("poll", &ticket.id), "device has polled")?;
         let mut stored = proxy.device_of(&ticket).await?.ok_or_else(standard::device_expired)?;
-        let approved = stored.0.stage.clone();
-        let verified = standard::collect(&snapshot, install, approved.clone())?;
-        if !proxy.move_device(&mut stored, DeviceStage::Collected).await? {
-            return Err(Cause::SlowDown.because("Another poll is collecting the code."));
-        }
+        let verified = standard::collect(&snapshot, install, stored.0.stage.clone())?;
         let outcome = proxy.redeem(self.record, &verified).await;
-        if outcome.as_ref().is_err_and(|refusal| refusal.already_sent.is_none()) {
-            proxy.move_device(&mut stored, approved).await?;
+        if outcome.as_ref().map_or_else(|refusal| refusal.already_sent.is_some(), |_| true) {
+            // This only forgets the code sooner. Like any other, it is kept from a second use by being marked as spent.
+            let _ = proxy.move_device(&mut stored, DeviceStage::Collected).await;
         }
         Ok((outcome?, verified.install().identity().install_id.clone()))
     }
@@ -70,16 +67,18 @@ impl Proxy {
         Err(standard::wrong_user_code())
     }
 
-    /// The first answer stands.
-    pub async fn answer_device(&self, ticket: &DeviceTicket, answer: DeviceStage) -> Result<(), Refusal> {
-        let unanswered =
-            self.device_of(ticket).await?.filter(|stored| matches!(stored.0.stage, DeviceStage::Entered(_)));
-        let was_told = match unanswered {
-            Some(mut stored) => self.move_device(&mut stored, answer).await?,
-            None => false,
-        };
-        let too_late = || Cause::FlowExpired.because("The device's request has expired, or has been answered.");
-        was_told.then_some(()).ok_or_else(too_late)
+    /// The first answer stands. Says whether that was an approval.
+    pub async fn answer_device(&self, ticket: &DeviceTicket, answer: DeviceStage) -> Result<bool, Refusal> {
+        let too_late = || Cause::FlowExpired.because("The device's request has expired.");
+        for _ in 0..2 {
+            let mut stored = self.device_of(ticket).await?.ok_or_else(too_late)?;
+            if !matches!(stored.0.stage, DeviceStage::Entered(_))
+                || self.move_device(&mut stored, answer.clone()).await?
+            {
+                return Ok(matches!(stored.0.stage, DeviceStage::Approved(_) | DeviceStage::Collected));
+            }
+        }
+        Err(too_late())
     }
 
     async fn device_of(&self, ticket: &DeviceTicket) -> Result<Option<Stored>, Refusal> {

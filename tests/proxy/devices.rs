@@ -164,22 +164,33 @@ async fn the_first_answer_stands_and_its_callback_may_be_repeated() {
         proxy.callback(&first.after(&denial), &[("error", "access_denied")]).await.returned("error"),
         "access_denied"
     );
-    let late = proxy.approve(&provider, &second).await;
-    assert_eq!(
-        late.refused("400 invalid_grant").says("Nothing was connected").link("back"),
-        "https://connect.example.com/device"
-    );
+    assert_eq!(proxy.approve(&provider, &second).await.returned("error"), "access_denied");
     proxy.enter(&form, user_code).await.says(WRONG);
     proxy.poll(&client, &codes).await.refused("400 access_denied restart");
+
+    // The user is never told that nothing was connected when something was.
+    let codes = proxy.begin_device(&client).await.ok();
+    let begun = proxy.enter(&form, text(&codes, "user_code")).await.begun();
+    let code = provider.approve(&begun.provider_url);
+    for answer in [("code", code.as_str()), ("code", &code), ("error", "access_denied")] {
+        assert_eq!(proxy.callback(&begun, &[answer]).await.returned("done"), "1");
+    }
+    proxy.poll(&client, &codes).await.ok();
 }
 
 #[tokio::test]
 async fn a_request_ends_with_its_time_or_the_memory() {
     let (provider, proxy) = start("lifetimes.flow = 1", DEVICES).await;
-    let client = Client::by_name();
+    let (client, restarted) = (Client::by_name(), Proxy::start(&settings(&provider, "", DEVICES)).await);
     let codes = proxy.begin_device(&client).await.ok();
-    Proxy::start(&settings(&provider, "", DEVICES)).await.poll(&client, &codes).await.refused(EXPIRED);
+    restarted.poll(&client, &codes).await.refused(EXPIRED);
+    let begun = proxy.enter(&proxy.device_form().await, text(&codes, "user_code")).await.begun();
     outlive_one_second().await;
+    let late = proxy.approve(&provider, &begun).await;
+    assert_eq!(
+        late.refused("400 invalid_grant").says("Nothing was connected").link("back"),
+        "https://connect.example.com/device"
+    );
     proxy.poll(&client, &codes).await.refused(EXPIRED);
     proxy.enter(&proxy.device_form().await, text(&codes, "user_code")).await.says(WRONG);
 }

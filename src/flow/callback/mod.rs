@@ -57,7 +57,7 @@ pub fn callback(
     match outcome.and_then(|()| pass_on(snapshot, app, &flow, reply)) {
         Ok((location, stage)) => {
             let for_device = match &flow.kind {
-                FlowKind::Device(device) if cookie.answered.is_none() => {
+                FlowKind::Device(device) => {
                     offer_way_back(findings, app, &flow, "flow_expired");
                     Some((device.ticket.clone(), stage.unwrap_or(DeviceStage::Denied)))
                 }
@@ -216,7 +216,7 @@ fn return_with_code(
     let url = match &flow.kind {
         FlowKind::Device(_) => {
             let approval = Box::new((ProviderCode::new(code), flow.nonce.clone(), context));
-            return Ok((return_url(app, flow, &[("done", "1")]), Some(DeviceStage::Approved(approval))));
+            return Ok((flow.callback_url.as_str().to_owned(), Some(DeviceStage::Approved(approval))));
         }
         FlowKind::SignedContext => {
             let token = keys.issue(&CodeContext {

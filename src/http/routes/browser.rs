@@ -103,9 +103,12 @@ fn refuse_speculative_load(request: &Request) -> Result<(), Refusal> {
 async fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Returned> {
     refuse_speculative_load(request)?;
     let scope = RequestScope::of(request)?;
-    let back = flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies(request))?;
+    let mut back =
+        flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies(request))?;
     if let Some((ticket, answer)) = back.for_device {
-        Box::pin(scope.proxy.answer_device(&ticket, answer)).await?;
+        let is_approved = Box::pin(scope.proxy.answer_device(&ticket, answer)).await?;
+        let ending = if is_approved { "?done=1" } else { "?error=access_denied" };
+        back.location = scope.proxy.config.public_url.device_page() + ending;
     }
     Ok(Returned::ToSite(back.location, back.set_cookie))
 }
