@@ -7,7 +7,7 @@ pub struct ScopeNotes {
     /// The app's `required_scopes` that the client did not ask for.
     #[serde(rename = "added_scopes", default, skip_serializing_if = "Vec::is_empty")]
     pub added: Vec<String>,
-    /// What the provider was asked for, where that is not what the client asked for. Only a code carries it.
+    /// What to tell the client if the provider names no scope, where that is not simply what it asked for.
     #[serde(rename = "implied_scope", default, skip_serializing_if = "Option::is_none")]
     pub implied: Option<String>,
     #[serde(rename = "offline", default, skip_serializing_if = "std::ops::Not::not")]

@@ -109,8 +109,8 @@ pub(super) fn begin<'a>(
 ) -> Result<BegunFlow<'a>, Refusal> {
     let entrance = Entrance::of(&owner.kind);
     let is_standard = entrance != Entrance::Sites;
-    let also_to = if is_standard { foreign_resources(snapshot.public_url, options.query) } else { Vec::new() };
-    let destination = destination(app, &owner, !also_to.is_empty());
+    let elsewhere = is_standard.then(|| foreign_resources(snapshot.public_url, options.query)).flatten();
+    let (destination, also_to) = (destination(app, &owner, elsewhere.is_some()), elsewhere.unwrap_or_default());
     let FlowOwner { install_id, callback_url, kind, .. } = owner;
     let field = callback_field(&kind);
     entrance.admit(app, field, &callback_url)?;

@@ -50,17 +50,21 @@ fn extension_id(host: &str) -> Option<&str> {
 }
 
 /// Anyone's server can name our issuer, and an MCP client then asks for a token with that server as its `resource`.
-pub(super) fn foreign_resources(public_url: &PublicUrl, query: &str) -> Vec<String> {
+/// Gives their hosts, if there is any such resource.
+pub(super) fn foreign_resources(public_url: &PublicUrl, query: &str) -> Option<Vec<String>> {
     let is_ours = |url: &Url| {
         url.as_str().strip_prefix(public_url.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
     };
-    let resources = decode_query(query).filter(|(name, _)| name == "resource").filter_map(|(_, url)| url.parse().ok());
+    let resources = decode_query(query).filter(|(name, value)| name == "resource" && !value.is_empty());
+    let mut foreign =
+        resources.map(|(_, url)| url.parse().ok()).filter(|url| !url.as_ref().is_some_and(is_ours)).peekable();
+    foreign.peek()?;
     let host_of = |url: Url| {
         let port = url.port().map(|port| format!(":{port}")).unwrap_or_default();
         Some(url.host_str()?.to_owned() + &port)
     };
-    let mut hosts: Vec<String> = resources.filter(|url| !is_ours(url)).filter_map(host_of).collect();
+    let mut hosts: Vec<String> = foreign.flatten().filter_map(host_of).collect();
     hosts.sort();
     hosts.dedup();
-    hosts
+    Some(hosts)
 }

@@ -28,8 +28,8 @@ impl Links<'_> {
             };
             let rewritten = match *name {
                 LINK => Some(split_unquoted(text, '<').enumerate().map(|link| self.link(link)).collect()),
-                LOCATION | CONTENT_LOCATION => self.through_proxy(self.called.join(text).ok()),
-                _ => self.through_proxy(Url::parse(text).ok().filter(|_| !text.contains(' '))),
+                LOCATION | CONTENT_LOCATION => self.resolved(text),
+                _ => Url::parse(text).ok().filter(|_| !text.contains(' ')).and_then(|_| self.resolved(text)),
             };
             if let Some(rewritten) = rewritten.and_then(|text: String| text.try_into().ok()) {
                 *value = rewritten;
@@ -39,14 +39,20 @@ impl Links<'_> {
 
     /// Each piece but the first followed a `<`.
     fn link(&self, (index, piece): (usize, &str)) -> String {
-        let rewritten = piece.split_once('>').filter(|_| index > 0).and_then(|(target, params)| {
-            Some(format!("<{}>{params}", self.through_proxy(self.called.join(target).ok())?))
-        });
+        let rewritten = piece
+            .split_once('>')
+            .filter(|_| index > 0)
+            .and_then(|(target, params)| Some(format!("<{}>{params}", self.resolved(target)?)));
         rewritten.unwrap_or_else(|| [if index > 0 { "<" } else { "" }, piece].concat())
     }
 
-    fn through_proxy(&self, url: Option<Url>) -> Option<String> {
-        let url = url?;
+    /// Parsing would escape the braces of a URI template, such as GitHub's `/users{?since}`.
+    fn resolved(&self, target: &str) -> Option<String> {
+        let (url, template) = target.split_at(target.find('{').unwrap_or(target.len()));
+        Some(self.through_proxy(&self.called.join(url).ok()?)? + template)
+    }
+
+    fn through_proxy(&self, url: &Url) -> Option<String> {
         let below = self.bases.iter().filter_map(|(base, place)| Some((place, url.as_str().strip_prefix(base)?)));
         let below = below.filter(|(_, rest)| rest.is_empty() || rest.starts_with(['/', '?', '#']));
         below.min_by_key(|(_, rest)| rest.len()).map(|(place, rest)| [self.via_url, place, rest].concat())

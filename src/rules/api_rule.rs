@@ -65,7 +65,7 @@ impl<'a> ApiTarget<'a> {
         path: &'a str,
         query: Option<&'a str>,
     ) -> Result<Self, Refusal> {
-        let segments = segments_with_slashes(path).ok_or_else(|| {
+        let segments = segments_with_slashes(if path.is_empty() { "/" } else { path }).ok_or_else(|| {
             Refusal::bad_field("path", "holds a dot segment, an empty segment or an encoded separator")
         })?;
         if query.is_some_and(overrides_method) {

@@ -39,7 +39,7 @@ async fn the_replys_scope_never_claims_more_than_was_granted() {
         let code = proxy.code_for(&provider, &client, &[("scope", asked)]).await;
         let tokens = proxy.trade(&client, &code, &[]).await.ok();
         assert_eq!(tokens["scope"].as_str(), told, "{asked}");
-        if granted.is_some() && refresh_token.is_some() {
+        if refresh_token.is_some() {
             assert_eq!(proxy.refresh_as(&client, &tokens).await.ok()["scope"].as_str(), told);
         }
     }
@@ -65,7 +65,8 @@ async fn a_resource_elsewhere_forces_the_confirmation_and_is_named() {
     let (_, proxy) = start("", &format!("{STANDARD}\nconfirm = false")).await;
     let client = proxy.register("client_secret_basic").await;
     let ours = ("resource", "https://CONNECT.example.com:443/via/shop/mcp");
-    assert_eq!(proxy.authorize(&client, &[ours, ("resource", "urn:orders")]).await.status, 302);
+    assert_eq!(proxy.authorize(&client, &[ours]).await.status, 302);
+    assert_eq!(proxy.authorize(&client, &[ours, ("resource", "evil.example/mcp")]).await.status, 200);
     for (resource, host) in [
         ("https://evil.example:8443/mcp", "evil.example:8443"),
         ("https://connect.example.com.evil.example/", "connect.example.com.evil.example"),

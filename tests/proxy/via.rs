@@ -118,6 +118,7 @@ async fn urls_below_the_apis_bases_point_back_at_via_and_api_stays_as_it_is() {
             r#"<THEIRS/a?b=1,2>; title="<THEIRS/c>", <https://docs.example/>,<THEIRS/d>"#,
             r#"<OURS/a?b=1,2>; title="<THEIRS/c>", <https://docs.example/>,<OURS/d>"#,
         ),
+        ("link", "<THEIRS/users{?since}>; rel=first", "<OURS/users{?since}>; rel=first"),
         ("location", "THEIRS0/orders", "THEIRS0/orders"),
         ("location", "THEIRS/../admin", "THEIRS/../admin"),
         ("x-upload", "THEIRS/a and more", "THEIRS/a and more"),
@@ -127,6 +128,15 @@ async fn urls_below_the_apis_bases_point_back_at_via_and_api_stays_as_it_is() {
         let reply = via(&proxy, "/shop/orders", text(&connection.tokens, "access_token")).await;
         assert_eq!((reply.header(name), &reply.body), (&*expected, &sent));
         assert_eq!(proxy.orders(&connection).await.header(name), if name == "content-location" { "" } else { &sent });
+    }
+}
+
+#[tokio::test]
+async fn the_base_itself_can_be_called() {
+    let (provider, proxy) = start("", "custody = \"proxy\"\napi_allow = [\"GET /\"]").await;
+    let token = sealed_token(&provider, &proxy).await;
+    for (path, target) in [("/shop?a", "/v1?a"), ("/shop/", "/v1/")] {
+        assert_eq!((via(&proxy, path, &token).await.status, provider.last().target.as_str()), (200, target));
     }
 }
 

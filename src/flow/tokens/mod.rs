@@ -98,7 +98,7 @@ pub fn issue_tokens(
     let scope =
         scope::told(grant.scope.as_deref(), &context.scopes, grant.refresh_token.is_some() && app.token.refresh);
     let mut context = GrantContext { region, api_url, ..context.clone() };
-    context.scopes.implied = None;
+    context.scopes.implied = context.scopes.implied.and(scope.clone());
     let purpose = install.identity().refresh_token_purpose();
     let token_host = grant.token_host.clone();
     let refreshable = |token| SealedRefresh {

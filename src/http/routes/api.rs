@@ -49,7 +49,7 @@ async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
         let resource = if called.len() > LONGEST_RESOURCE { format!("/via/{slug}") } else { called };
         [scope.proxy.config.public_url.as_str(), METADATA, &resource].concat()
     };
-    let call = ApiCall::new(&head, if rest.is_empty() { "/" } else { rest }, Some(app), body);
+    let call = ApiCall::new(&head, rest, Some(app), body);
     let mut outcome = async { scope.proxy.forward(&scope.record, api_credential(&head.headers)?, call).await }.await;
     match &mut outcome {
         _ if !app.standard_oauth => {}
