@@ -10,21 +10,25 @@ import unittest
 from pathlib import Path
 
 import yaml
-from cloudcoil.models.knative_serving.v1 import Service
+from cloudcoil.models.knative_serving.serving.v1 import Service
 
 DEPLOY = Path("examples/deploy")
 BINARY = Path(os.environ.get("CARGO_TARGET_DIR", "target"), "debug/vestibule").resolve()
 
 
 def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    done = subprocess.run(
+        command, capture_output=True, text=True, check=False, **options
+    )
     assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
     return done.stdout
 
 
 def load(name):
     # The schema knows nothing of Compose's tags.
-    return next(yaml.safe_load_all((DEPLOY / name).read_text().replace("!override", "")))
+    return next(
+        yaml.safe_load_all((DEPLOY / name).read_text().replace("!override", ""))
+    )
 
 
 def matches_schema(document, *schema):
@@ -38,14 +42,29 @@ def variables_of(workload):
 
 class DeployFiles(unittest.TestCase):
     def assert_serves(self, variables):
-        settings = {name: value for name, value in variables.items() if not name.endswith("_FILE")}
+        settings = {
+            name: value
+            for name, value in variables.items()
+            if not name.endswith("_FILE")
+        }
         settings["VESTIBULE_KEYS"] = run(BINARY, "keygen")
-        settings |= {f"VESTIBULE_APPS__STORA__CLIENT_{part}": "filled-in" for part in ["ID", "SECRET"]}
+        settings |= {
+            f"VESTIBULE_APPS__STORA__CLIENT_{part}": "filled-in"
+            for part in ["ID", "SECRET"]
+        }
         self.assertNotIn("warning", run(BINARY, "check", env=settings, cwd="/"))
 
     def test_every_file_has_a_test(self):
-        tested = {"cloud-run.yaml", "compose.yaml", "compose.replicas.yaml", "fly.toml", "kubernetes.yaml"}
-        self.assertEqual({path.name for path in DEPLOY.iterdir() if path.is_file()}, tested)
+        tested = {
+            "cloud-run.yaml",
+            "compose.yaml",
+            "compose.replicas.yaml",
+            "fly.toml",
+            "kubernetes.yaml",
+        }
+        self.assertEqual(
+            {path.name for path in DEPLOY.iterdir() if path.is_file()}, tested
+        )
 
     def test_kubernetes(self):
         run("kubernetes-validate", "--strict", DEPLOY / "kubernetes.yaml")
@@ -72,11 +91,24 @@ class DeployFiles(unittest.TestCase):
 
     def test_the_manuals_env_file(self):
         pages = "".join(page.read_text() for page in Path("docs").rglob("deploy.md"))
-        self.assert_serves(dict(re.findall(r"^(VESTIBULE_\w+)=(.*)", pages, re.MULTILINE)))
+        self.assert_serves(
+            dict(re.findall(r"^(VESTIBULE_\w+)=(.*)", pages, re.MULTILINE))
+        )
 
     def test_the_dockerfile(self):
         run("hadolint", "--failure-threshold", "warning", "Dockerfile")
 
     def test_the_workflow(self):
-        run("check-jsonschema", "--builtin-schema", "vendor.github-workflows", ".github/workflows/release.yml")
-        run("zizmor", "--offline", "--config", ".ci/zizmor.yml", ".github/workflows/release.yml")
+        run(
+            "check-jsonschema",
+            "--builtin-schema",
+            "vendor.github-workflows",
+            ".github/workflows/release.yml",
+        )
+        run(
+            "zizmor",
+            "--offline",
+            "--config",
+            ".ci/zizmor.yml",
+            ".github/workflows/release.yml",
+        )

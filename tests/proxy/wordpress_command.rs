@@ -47,12 +47,9 @@ async fn any_name_makes_valid_names() {
         ("3D List", "wp-3d-list", "Wp3DList", "'3D List'"),
         ("List", "list", "ListPlugin", "'List'"),
         ("予約", "shop", "ShopPlugin", "'予約'"),
-        (
-            "Acme Connect Pro for Every Shop and More",
-            "acme-connect-pro-for-every-shop",
-            "AcmeConnectProForEveryShopAndMore",
-            "'Acme Connect Pro for",
-        ),
+        ("Name Space", "name-space", "NameSpacePlugin", "'Name Space'"),
+        ("Uninstall", "wp-uninstall", "WpUninstall", "'Uninstall'"),
+        ("Acme Connect Pro", "acme-connect-pro", "AcmeConnectPro", "'Acme Connect Pro'"),
     ] {
         run.succeeds(&["wordpress", "shop", "--name", name]);
         let page = &files(&run.path(folder))["src/AdminPage.php"];
@@ -61,6 +58,18 @@ async fn any_name_makes_valid_names() {
             "{page}"
         );
     }
+    let long = ["Calendar", "Sheets"].map(|last| {
+        run.succeeds(&[
+            "wordpress",
+            "shop",
+            "--output",
+            last,
+            "--name",
+            &format!("Bolt Bookings for WooCommerce Google {last}"),
+        ]);
+        files(&run.path(last))["src/client.php"].split('\'').find(|text| text.starts_with("bolt_")).unwrap().to_owned()
+    });
+    assert!(long[0] != long[1] && long[0].len() <= 32, "{long:?}");
     assert!(run.fails(&["wordpress", "shop", "--name", "a */ exit;"]).contains("without */"));
     assert!(run.fails(&["wordpress", "nope", "--name", "Nope"]).contains("The settings have: other, shop"));
 }

@@ -1,9 +1,13 @@
 //! A plugin's names, and putting them in the place of the example's.
 
+use sha2::{Digest, Sha256};
 use unicode_normalization::UnicodeNormalization;
 
 /// `return_prefix` has room for this and an underscore.
 const LONGEST_SLUG: usize = 31;
+
+const COMPOUND_KEYWORDS: &str = "callable elseif endfor endforeach endif endswitch endwhile foreach goto instanceof \
+                                 insteadof interface isset namespace readonly unset";
 
 pub struct Names {
     pub title: String,
@@ -25,15 +29,21 @@ impl Names {
     /// A title with no Latin letters takes its other names from the app.
     pub fn new(title: &str, app: &str) -> Self {
         let mut words = Some(words_of(title)).filter(|words| !words.is_empty()).unwrap_or_else(|| words_of(app));
-        let mut slug = words.join("-").to_ascii_lowercase();
-        slug.truncate(LONGEST_SLUG);
-        let mut slug = slug.trim_end_matches('-').to_owned();
-        if !slug.starts_with(|first: char| first.is_ascii_alphabetic()) {
-            slug = format!("wp-{slug}").chars().take(LONGEST_SLUG).collect();
+        // The main file is named after the slug, and uninstall.php is taken.
+        if words.first().is_none_or(|first| first.starts_with(char::is_numeric))
+            || words.concat().eq_ignore_ascii_case("uninstall")
+        {
             words.insert(0, "wp".to_owned());
         }
-        // One word alone may be a keyword of PHP.
-        if words.len() == 1 {
+        let mut slug = words.join("-").to_ascii_lowercase();
+        // Two plugins with one prefix would share their connection.
+        if slug.len() > LONGEST_SLUG {
+            let hash = Sha256::digest(&slug);
+            slug = format!("{}-{:02x}{:02x}", slug[..LONGEST_SLUG - 5].trim_end_matches('-'), hash[0], hash[1]);
+        }
+        // One word alone may be a keyword of PHP too.
+        if words.len() == 1 || COMPOUND_KEYWORDS.split(' ').any(|keyword| words.concat().eq_ignore_ascii_case(keyword))
+        {
             words.push("plugin".to_owned());
         }
         let namespace = words.iter().map(|word| word[..1].to_ascii_uppercase() + &word[1..]).collect();

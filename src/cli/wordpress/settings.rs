@@ -24,6 +24,7 @@ pub fn file(config: &Config, app: &App, names: &Names) -> String {
         ("app", Some(quoted(&app.slug))),
         ("handoff", uses_the_handoff(app).then(|| "true".to_owned())),
         ("needsAccount", app.urls.needs_account.then(|| "true".to_owned())),
+        ("sharedRevoke", app.has_shared_revoke().then(|| "true".to_owned())),
         ("apiUrl", api.api_url.as_ref().map(base)),
         ("apiUrls", list(api.api_urls.iter().map(|(name, endpoint)| pair(name, base(endpoint))))),
         ("apiUrlField", api.api_url_field.as_deref().map(quoted)),
@@ -63,6 +64,10 @@ pub fn advice(app: &App, names: &Names) -> Vec<String> {
         (
             api.api_url.is_none() && api.api_url_field.is_none(),
             "The app has no api_url, so request() has nowhere to go. accessToken() works.".to_owned(),
+        ),
+        (
+            !is_direct && api.api_url_field.as_ref().is_some_and(|field| !app.token.extra_fields.contains(field)),
+            "Add api_url_field's value to extra_fields, or the plugin cannot follow a paging link.".to_owned(),
         ),
         (
             is_direct && api.api_url.as_ref().is_some_and(Endpoint::varies_by_region),

@@ -66,11 +66,12 @@ test('plugins for Google, Shopify and Salesforce work in both custodies, and one
   assert.deepEqual([...new Set(proxy.requests('/api/{path}').map(({ app }) => app))], ['google-proxy', 'shopify-proxy', 'salesforce-proxy']);
 
   const recipe = readFileSync(`${REPO}/examples/wordpress/README.md`, 'utf8').match(/```php\n(add_action\('phpmailer_init'.*?)```/s)[1];
-  const local = recipe.replace('smtp.gmail.com', '127.0.0.1').replace('587', mocks.smtpPort).replace("'tls'", "''").replaceAll('BoltBookings', 'GoogleSite');
+  const local = recipe.replaceAll('smtp.gmail.com', '127.0.0.1').replace('587', mocks.smtpPort).replace("'tls'", "''").replaceAll('BoltBookings', 'GoogleSite');
   writeFileSync(`${plugins}/../mu-plugins/mail.php`, `<?php ${local}
+    add_action('phpmailer_init', fn ($mailer) => $_GET['subject'] === 'diverted' && $mailer->Host = 'localhost');
     add_action('wp_ajax_nopriv_mail', fn () => wp_send_json(wp_mail('to@example.com', $_GET['subject'], 'Hello')));`);
   const send = async (subject) => (await fetch(`http://127.0.0.1:${new URL(shop.url).port}/wp-admin/admin-ajax.php?action=mail&subject=${subject}`)).json();
-  assert.equal(await send('first'), true);
+  assert.deepEqual([await send('first'), await send('diverted')], [true, false]);
   mocks.expireAll();
   evaluate(`$vault = new GoogleSite\\Vestibule\\Vault('google_site_'); $store = new GoogleSite\\Vestibule\\Store('google_site_');
     $store->write('connection', $vault->seal('connection', ['refreshedAt' => 1] + $vault->open('connection', $store->read('connection'))));`);

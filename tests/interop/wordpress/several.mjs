@@ -50,4 +50,9 @@ test("a user's own connection ends with the user", async () => {
   assert.deepEqual(connected(), [false, true]);
   evaluate(`require_once ABSPATH . 'wp-admin/includes/user.php'; wp_delete_user(${user});`);
   assert.deepEqual([connected(), await liveGrants()], [[false, false], 0]);
+
+  // As if the user had been deleted where the plugin was not loaded.
+  await connectAs({ user });
+  evaluate("do_action('acme_vestibule_daily');");
+  assert.deepEqual([connected(), await liveGrants()], [[false, false], 0]);
 });

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { follow } from '../support/browser.mjs';
 import { scratch } from '../support/lab.mjs';
 import { BINARY, KEY } from '../support/servers.mjs';
-import { amend, evaluate, fake, sent, success } from './hooks.mjs';
+import { amend, evaluate, fake, refusal, sent, success } from './hooks.mjs';
 import { connect, connectAndExpire, deploy, liveGrants, NEW_KEY, page, press, problem, provider, proxy, publicUrl, settingsUrl, shop } from './shop.mjs';
 
 const ask = (code) => evaluate(`$client = Acme\\client(); $answer = ${code}; return is_wp_error($answer) ? $answer->get_error_code() : $answer;`);
@@ -17,6 +17,10 @@ test('accessToken() gives a token that is good now, after one refresh for all wh
   const token = async () => (await fetch(`http://127.0.0.1:${new URL(shop.url).port}/wp-admin/admin-ajax.php?action=token`)).text();
   assert.deepEqual(await Promise.all(Array.from({ length: 4 }, token)), Array(4).fill(await liveToken()));
   assert.equal(proxy.requests('/refresh').length, 1);
+  amend({ refreshAt: 1, expiresAt: 1 });
+  fake('/refresh', success({ access_token: 'collected late', expires_in: 0 }));
+  assert.notEqual(await token(), 'collected late');
+  assert.equal(sent('/refresh').length, 3);
   amend({ tokens: { refresh_token: null }, expiresAt: 1 });
   assert.equal(await token(), 'reconnect_required');
 });
@@ -37,7 +41,7 @@ test('the token goes only below the bases, in both custodies', async () => {
   await connect();
   const locate = (targets, apiUrl) => evaluate(`$settings = Acme\\settings(); $settings->prefix = 'acme_';
     [$settings->apiUrl, $settings->apiUrlField, $settings->apiHosts] = ['${apiUrl}', 'instance_url', ['*.my.crm.test']];
-    $settings->apiUrls = ['files' => 'https://api.test/v1/files/', 'own' => 'https://{account}.shops.test'];
+    $settings->apiUrls = ['365' => 'https://days.test', 'files' => 'https://api.test/v1/files/', 'own' => 'https://{account}.shops.test'];
     $client = new Acme\\Vestibule\\Client($settings);
     return array_map(fn ($target) => is_wp_error($url = $client->apiUrl($target)) ? null : $url, ${JSON.stringify(targets)});`);
   const cases = [
@@ -99,6 +103,20 @@ test('a shared revoke is made only when the site owner chooses it', async () => 
   await page.getByLabel('disconnects every other site').check();
   await follow(page, 'button[value=disconnect]');
   assert.deepEqual([await page.textContent('#acme-outcome p'), await liveGrants()], ['Disconnected.', 2]);
+});
+
+test('the setting covers tokens from before shared_revoke, and a reconnect ends a revoke that was still due', async () => {
+  await connect();
+  evaluate("$settings = Acme\\settings(); $settings->prefix = 'acme_'; $settings->sharedRevoke = true; (new Acme\\Vestibule\\Client($settings))->uninstall();");
+  assert.deepEqual(sent('/revoke'), []);
+
+  await deploy({ app: 'shared_revoke = true' });
+  await connect();
+  fake('/revoke', refusal(502, 'provider_unavailable', 'retry'));
+  ask('$client->disconnect(true)');
+  await connect();
+  evaluate('Acme\\client()->uninstall();');
+  assert.equal(sent('/revoke').length, 1);
 });
 
 test('an issued install connects at a closed app, also after its key is gone', async () => {

@@ -67,7 +67,12 @@ final class Api
     /** @return string|WP_Error */
     public function accessToken()
     {
-        return self::tokenOf($this->ready()[0]);
+        $connection = $this->ready()[0];
+
+        // A reply that was collected late may hold a token that has already run out.
+        return self::tokenOf($connection instanceof Connection && $connection->expiresWithin(0)
+            ? $this->ready()[0]
+            : $connection);
     }
 
     /** @return string|WP_Error */
@@ -117,6 +122,9 @@ final class Api
     {
         if ($connection instanceof Connection && $connection->hasRunOut()) {
             return Words::error('reconnect_required', 'expired', ['action' => 'reconnect']);
+        }
+        if ($connection instanceof Connection && $connection->expiresWithin(0)) {
+            return Words::error('busy', 'busy', ['action' => 'retry']);
         }
 
         return $connection instanceof WP_Error ? $connection : $connection->token('access_token');

@@ -48,7 +48,7 @@ final class Bases
     {
         $bases = [];
         foreach ($this->settings->apiUrls as $name => $base) {
-            $bases['/~' . ltrim($name, '~')] = $base;
+            $bases['/~' . ltrim("{$name}", '~')] = $base;
         }
         $bases[''] = $this->settings->apiUrl === '' ? $this->namedByProvider($connection) : $this->settings->apiUrl;
         $fill = static fn (string $base): string => rtrim($connection->withAccount($base), '/');

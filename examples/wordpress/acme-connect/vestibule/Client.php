@@ -82,9 +82,13 @@ final class Client
     /** Call it when `isReturning`, then redirect to a clean URL. It finishes whichever connection began the flow. */
     public function finish(): ?WP_Error
     {
-        return $this->parts->flow->finish(
-            fn (Connection $connection): bool => $this->named($connection->name)->parts->live->replace($connection)
-        );
+        return $this->parts->flow->finish(function (Connection $connection): bool {
+            $parts = $this->named($connection->name)->parts;
+            $isSaved = $parts->live->replace($connection);
+            $parts->revocation->dropIfReconnected();
+
+            return $isSaved;
+        });
     }
 
     public function hasConnection(): bool
@@ -130,6 +134,7 @@ final class Client
     {
         $connection = $this->own();
         $details = array_diff_key($connection->tokens, ['access_token' => 0, 'refresh_token' => 0]);
+        $details += $this->parts->revocation->isShared($connection) ? ['shared_revoke' => true] : [];
 
         return $details + array_intersect_key($connection->install, ['install_id' => 0]);
     }

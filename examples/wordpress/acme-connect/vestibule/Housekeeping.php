@@ -78,6 +78,11 @@ final class Housekeeping
 
                 return;
             }
+            // The plugin may not have been loaded when the user was deleted.
+            $userId = (int) substr($name, strlen('user:'));
+            if ($name === self::nameForUser($userId) && get_userdata($userId) === false) {
+                $parts->revocation->disconnect(false);
+            }
             $parts->upkeep->keepAlive();
             // In case another request has erased its own event.
             $parts->revocation->resume();

@@ -27,7 +27,7 @@ final class Parts
         $lock = new Lock($this->store, $settings->timeout, $name);
         $this->flow = new Flow($settings, $proxy, $this->store, $vault);
         $this->upkeep = new Upkeep($proxy, $this->live, $lock, $this->schedule);
-        $this->revocation = new Revocation($proxy, $this->live, $this->pending, $lock, $this->schedule);
+        $this->revocation = new Revocation($settings, $this->live, $this->pending, $lock, $this->schedule);
         $this->api = new Api($settings, $proxy, $this->upkeep);
     }
 }

@@ -13,6 +13,7 @@ final class Revocation
     /** About a week. */
     private const MOST_FAILURES = 175;
 
+    private Settings $settings;
     private Proxy $proxy;
     private Connections $live;
     /** Holds the tokens of a disconnect that is yet to reach the provider. No API call uses them. */
@@ -20,9 +21,15 @@ final class Revocation
     private Lock $lock;
     private Schedule $schedule;
 
-    public function __construct(Proxy $proxy, Connections $live, Connections $pending, Lock $lock, Schedule $schedule)
-    {
-        $this->proxy = $proxy;
+    public function __construct(
+        Settings $settings,
+        Connections $live,
+        Connections $pending,
+        Lock $lock,
+        Schedule $schedule
+    ) {
+        $this->settings = $settings;
+        $this->proxy = new Proxy($settings);
         $this->live = $live;
         $this->pending = $pending;
         $this->lock = $lock;
@@ -45,18 +52,27 @@ final class Revocation
         }
     }
 
+    public function isShared(Connection $connection): bool
+    {
+        return ($connection->tokens['shared_revoke'] ?? false) === true
+            || ($this->settings->sharedRevoke && $connection->tokens !== []);
+    }
+
+    /** At some providers, revoking the earlier grant would end the new one too. */
+    public function dropIfReconnected(): void
+    {
+        [$pending, $live] = [$this->pending->load(), $this->live->load()];
+        if ($pending !== null && $live !== null && !$pending->dead && $live->isForeign === $pending->isForeign) {
+            $this->pending->remove($pending);
+        }
+    }
+
     /** For cron. */
     public function resume(): void
     {
+        $this->dropIfReconnected();
         $connection = $this->pending->load();
         if ($connection === null || $connection->dead) {
-            return;
-        }
-        // At some providers, revoking the earlier grant would end the new one too.
-        $live = $this->live->load();
-        if ($live !== null && $live->isForeign === $connection->isForeign) {
-            $this->pending->remove($connection);
-
             return;
         }
         if (time() >= $connection->retryAt) {
@@ -93,7 +109,7 @@ final class Revocation
 
     private function end(Connection $connection, bool $everywhere): ?WP_Error
     {
-        if (($connection->tokens['shared_revoke'] ?? false) === true && !$everywhere) {
+        if ($this->isShared($connection) && !$everywhere) {
             $this->forget($connection);
 
             return Words::error('not_revoked', 'left_alone');

@@ -11,20 +11,42 @@ use WP_Error;
 final class Smtp extends PHPMailerSmtp
 {
     private Client $client;
+    private string $tokenHost;
+    private bool $isAtTokenHost = false;
 
-    public function __construct(Client $client)
+    /** @param string $host The only server that is given the token. Another plugin may point the mailer elsewhere. */
+    public function __construct(Client $client, string $host)
     {
         $this->client = $client;
+        $this->tokenHost = $host;
+    }
+
+    /**
+     * @param string $host
+     * @param int|null $port
+     * @param int $timeout
+     * @param array<array-key, mixed> $options
+     */
+    public function connect($host, $port = null, $timeout = 30, $options = []): bool
+    {
+        if (!$this->connected()) {
+            $this->isAtTokenHost = strcasecmp((string) preg_replace('~^\w+://~', '', $host), $this->tokenHost) === 0;
+        }
+
+        return parent::connect($host, (int) $port, $timeout, $options);
     }
 
     /**
      * @param string $username
      * @param string $password
      * @param string|null $authtype
-     * @param mixed $OAuth
+     * @param mixed $OAuth PHPMailer's own kind of provider, which is not used.
      */
     public function authenticate($username, $password, $authtype = null, $OAuth = null): bool
     {
+        if (!$this->isAtTokenHost) {
+            return parent::authenticate($username, $password, (string) $authtype);
+        }
         if (($this->client->details()['custody'] ?? '') === 'proxy') {
             $this->setError('A mail server needs the provider’s own token, so the app needs site custody.');
 
