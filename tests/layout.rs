@@ -1,4 +1,4 @@
-//! The tree keeps to what docs/architecture.md and docs/threat-model.md say of it.
+//! The tree keeps to what docs/develop/architecture.md and docs/develop/threats.md say of it.
 
 use std::fs;
 use std::path::Path;
@@ -47,7 +47,7 @@ fn imports_point_down_inside_http_and_config() {
 #[test]
 fn every_test_that_the_threat_model_names_exists() {
     let code = sources(Path::new("src")) + &sources(Path::new("tests/proxy")) + &sources(Path::new("tests/fleet"));
-    let model = fs::read_to_string("docs/threat-model.md").unwrap();
+    let model = fs::read_to_string("docs/develop/threats.md").unwrap();
     let last_cells = model.lines().filter(|line| line.starts_with('|')).filter_map(|row| row.rsplit('|').nth(1));
     let names: Vec<&str> = last_cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect();
     assert!(names.len() > 50);
@@ -58,7 +58,7 @@ fn every_test_that_the_threat_model_names_exists() {
 
 #[test]
 fn the_architecture_page_names_every_room_and_only_files_that_exist() {
-    let page = fs::read_to_string("docs/architecture.md").unwrap();
+    let page = fs::read_to_string("docs/develop/architecture.md").unwrap();
     let folders = |parent: &Path| {
         let paths = fs::read_dir(parent).unwrap().map(|entry| entry.unwrap().path());
         paths.filter(|path| path.is_dir()).map(|path| path.file_name().unwrap().to_str().unwrap().to_owned()).collect()
@@ -71,4 +71,43 @@ fn the_architecture_page_names_every_room_and_only_files_that_exist() {
     for path in page.split('`').skip(1).step_by(2).filter(|code| code.ends_with(".rs") && code.contains('/')) {
         assert!(Path::new(path).exists() || Path::new("src").join(path).exists(), "{path}");
     }
+}
+
+fn pages(folder: &Path) -> Vec<std::path::PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let is_ours =
+        |path: &Path| !["generated", "target", "node_modules", "dist", ".git"].iter().any(|name| path.ends_with(name));
+    let found =
+        paths.filter(|path| is_ours(path)).flat_map(|path| if path.is_dir() { pages(&path) } else { vec![path] });
+    found.filter(|path| path.extension().is_some_and(|extension| extension == "md")).collect()
+}
+
+/// As GitHub makes it.
+fn anchor_of(heading: &str) -> String {
+    let kept = heading
+        .trim_start_matches('#')
+        .trim()
+        .chars()
+        .filter(|letter| letter.is_alphanumeric() || " -_".contains(*letter));
+    kept.collect::<String>().to_lowercase().replace(' ', "-")
+}
+
+#[test]
+fn every_link_in_the_docs_leads_somewhere() {
+    let (mut checked, mut broken) = (0, Vec::new());
+    for page in pages(Path::new(".")) {
+        let text = fs::read_to_string(&page).unwrap();
+        for link in
+            text.split("](").skip(1).filter_map(|rest| rest.split(')').next()).filter(|link| !link.contains("://"))
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_anchor = |text: String| text.lines().any(|line| line.starts_with('#') && anchor_of(line) == anchor);
+            if !target.exists() || !(anchor.is_empty() || fs::read_to_string(&target).is_ok_and(has_anchor)) {
+                broken.push(format!("{}: {link}", page.display()));
+            }
+            checked += 1;
+        }
+    }
+    assert!(checked > 100 && broken.is_empty(), "{broken:#?}");
 }

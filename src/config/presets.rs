@@ -116,7 +116,7 @@ pub(super) fn find(slug: &str) -> Result<Read<Preset>, String> {
     FILES.iter().find(|(known, _)| known.eq_ignore_ascii_case(slug)).map(read).ok_or_else(|| {
         let near = nearest(slug, FILES.iter().map(|(slug, _)| *slug));
         let hint = near.map(|near| format!("did you mean \"{near}\"? ")).unwrap_or_default();
-        hint + "`vestibule providers` lists them, and docs/providers.md shows how to describe another"
+        hint + "`vestibule providers` lists them, and docs/build/providers.md shows how to describe another"
     })
 }
 

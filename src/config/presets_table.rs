@@ -1,4 +1,4 @@
-//! Keeps the table of docs/presets.md equal to the files in `presets/`.
+//! Keeps the table of docs/reference/presets.md equal to the files in `presets/`.
 
 use super::presets::{Preset, presets};
 use super::reader::section::Section;
@@ -20,12 +20,12 @@ fn row(preset: &Preset) -> String {
         section.mentions(OF_A_PROVIDER, ACCOUNT),
     ];
     let cells = cells.map(|holds| if holds { "yes" } else { "no" }).join(" | ");
-    format!("| [`{0}`](../presets/{0}.toml) | {1} | {cells} |\n", preset.slug, preset.name)
+    format!("| [`{0}`](../../presets/{0}.toml) | {1} | {cells} |\n", preset.slug, preset.name)
 }
 
 #[test]
 fn the_table_says_what_the_presets_say() {
-    let path = "docs/presets.md";
+    let path = "docs/reference/presets.md";
     let page = std::fs::read_to_string(path).unwrap().replace("\r\n", "\n");
     let (before, rest) = page.split_once(HEAD).unwrap_or_else(|| panic!("{path} needs this table:\n{HEAD}"));
     let after: String = rest.split_inclusive('\n').skip_while(|line| line.starts_with('|')).collect();

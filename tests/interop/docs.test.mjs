@@ -13,7 +13,7 @@ const DEMO_PROXY = 'http://127.0.0.1:8701';
 const LIVE_CALLBACK = 'https://connect.example.com/callback';
 const NOT_CODE = ['text', 'toml', 'ini', 'json', 'http', 'mermaid'];
 // The WordPress tests run the first, and the second is about benchmarks, which are not part of CI.
-const OTHERS_PAGES = ['examples/wordpress/README.md', 'docs/performance.md'];
+const OTHERS_PAGES = ['examples/wordpress/README.md', 'benches/README.md'];
 
 const ownPort = await freePort();
 const ownUrl = `http://127.0.0.1:${ownPort}`;
@@ -21,13 +21,12 @@ const { proxyUrl, sandboxUrl } = await startDemo('--redirect-uri', `${ownUrl}/ca
 const { http } = await Site.at(proxyUrl);
 
 const PATH = `${BUILT}:${process.env.PATH}`;
-const AT_THE_SANDBOX = {
-  VESTIBULE_LISTEN: `127.0.0.1:${ownPort}`,
-  VESTIBULE_APPS__STORA__AUTHORIZE_URL: `${sandboxUrl}/oauth2/authorize`,
-  VESTIBULE_APPS__STORA__TOKEN_URL: `${sandboxUrl}/oauth2/token`,
-  VESTIBULE_APPS__STORA__REVOKE_URL: `${sandboxUrl}/oauth2/revoke`,
-  VESTIBULE_APPS__STORA__API_URL: sandboxUrl,
-};
+/** With `more`, these are the settings of an app whose provider is the sandbox. */
+function atTheSandbox(app, more = {}) {
+  const urls = ['authorize', 'token', 'revoke'].map((name) => [`${name}_URL`, `${sandboxUrl}/oauth2/${name}`]);
+  const settings = [...urls, ['API_URL', sandboxUrl], ...Object.entries(more)];
+  return Object.fromEntries(settings.map(([name, value]) => [`VESTIBULE_APPS__${app}__${name}`.toUpperCase(), value]));
+}
 
 const markdownIn = (folder, options) =>
   readdirSync(path.join(REPO, folder), options).filter((name) => name.endsWith('.md')).map((name) => path.join(folder, name));
@@ -64,57 +63,55 @@ async function browse(url, ids, redirects) {
 }
 const approve = (url) => browse(url, ['continue', 'approve'], 2);
 
-const flows = claim('docs/flows.md');
+const flows = claim('docs/build/flows.md');
 function walkTheFlows(url) {
   const output = shell(flows.join('').replace(DEMO_PROXY, url));
   assert.equal(output.match(/"custody": "site"/g).length, 3, output);
   assert.ok(output.endsWith('204\n'), output);
 }
 
-/** Runs a page's `init`, `check`, `try` and `serve`, and gives the running proxy. */
-async function setUp(commands, changes) {
-  const [folder, env] = [newFolder(), { PATH, ...AT_THE_SANDBOX, ...changes }];
-  const [init, check, trial, serve, ...rest] = commands.map((line) => line.replace('cargo run --', 'vestibule'));
-  assert.deepEqual(rest, []);
+/** Runs a page's `init`, `check`, `try` and `wordpress`, and gives where they ran. */
+async function setUp([init, check, trial, wordpress], variables) {
+  const folder = newFolder();
+  const env = { PATH, HOME: folder, VESTIBULE_LISTEN: `127.0.0.1:${ownPort}`, ...variables };
   shell(init, { folder, env });
   assert.match(shell(check, { folder, env }), /Who can connect: .*The settings are valid/s);
   const options = { approve: (url) => browse(url, ['approve'], 1), input: 'y\n', env, exits: 0 };
   assert.match(await runClient('bash', inFolder(folder, trial), options), /ok +dead grant/);
-  return start('bash', inFolder(folder, `exec ${serve}`), { port: ownPort, env });
+  assert.match(shell(wordpress, { folder, env }), /^Wrote [^\n]+\nYour code calls [^\n]+\n$/);
+  return { folder, env };
 }
 
 test('both flows, a refresh and a revoke work as written', () => walkTheFlows(proxyUrl));
 
-const custody = claim('docs/custody.md');
+const custody = claim('docs/build/custody.md');
 test('the call through /api works as written', () => {
   const output = shell([flows[0], ...custody].join('').replace(DEMO_PROXY, proxyUrl));
   assert.ok(output.endsWith('\n200\n'), output);
 });
 
-const readme = lines(claim('README.md'));
+const readme = lines(claim('README.md')).map((line) => line.replace('cargo run --', 'vestibule'));
 test("the README's commands make a proxy at which both flows work", async (t) => {
-  t.after((await setUp(readme, { VESTIBULE_PUBLIC_URL: ownUrl })).stop);
+  const { folder, env } = await setUp(readme, { ...atTheSandbox('stora'), VESTIBULE_PUBLIC_URL: ownUrl });
+  assert.equal(readme.length, 5);
+  t.after((await start('bash', inFolder(folder, `exec ${readme[4]}`), { port: ownPort, env })).stop);
   walkTheFlows(ownUrl);
 });
 
-const deploy = lines(claim('docs/deploy.md'));
-test('the path to production works as written, with the sandbox as the provider', async (t) => {
-  const filledIn = {
-    VESTIBULE_APPS__STORA__CLIENT_ID: 'sandbox-client',
-    VESTIBULE_APPS__STORA__CLIENT_SECRET: 'sandbox-secret',
-    VESTIBULE_APPS__STORA__SCOPES: 'public.order:read',
-  };
-  t.after((await setUp(deploy, filledIn)).stop);
-  assert.equal((await http.get(`${ownUrl}/health`)).status(), 200);
+const walkthrough = lines(claim('docs/start/walkthrough.md'));
+test("the walk-through works as written, with the sandbox in Google's place", async () => {
+  const filledIn = { CLIENT_ID: 'sandbox-client', CLIENT_SECRET: 'sandbox-secret', SCOPES: 'public.order:read', REVOKE_AUTH: 'post', REVOKE_BODY: 'json' };
+  const { folder } = await setUp(walkthrough, atTheSandbox('google', filledIn));
+  assert.deepEqual([walkthrough.length, readdirSync(folder)], [4, ['bolt-bookings', 'vestibule.toml']]);
 });
 
-const upkeep = [...claim('docs/keys.md'), ...claim('docs/operations.md')];
-test('making a key, and issuing and inspecting an install, work as written', () => {
-  assert.match(shell(['vestibule init', ...upkeep].join('')), /"install_secret".*kind +install_secret/s);
+const upkeep = [...claim('docs/run/keys.md'), ...claim('docs/run/operations.md')];
+test('making a key and issuing an install work as written', () => {
+  assert.match(shell(['vestibule init', ...upkeep].join('')), /"install_secret"/);
 });
 
 for (const [language, command, ...args] of [['python', 'python', '-c'], ['js', 'node', '--input-type=module', '-e']]) {
-  for (const program of claim('docs/standard-oauth.md', language)) {
+  for (const program of claim('docs/build/standard-oauth.md', language)) {
     test(`the ${language} sample of standard OAuth works as written`, async () => {
       const output = await runClient(command, [...args, program.replace(DEMO_PROXY, proxyUrl)], { approve });
       assert.match(output, program.includes('callTool') ? /ord_1001/ : /Connected: public.order:read public.contact:read\n$/);

@@ -99,8 +99,8 @@ fn it_says_where_to_register_and_with_which_redirect_uri() {
 fn the_reference_of_the_commands_is_what_the_code_generates() {
     let generated = Run::empty().succeeds(&["manual", "markdown"]);
     if std::env::var_os("UPDATE_DOCS").is_some() {
-        std::fs::write("docs/commands.md", &generated).unwrap();
+        std::fs::write("docs/reference/commands.md", &generated).unwrap();
     }
-    let page = std::fs::read_to_string("docs/commands.md").unwrap().replace("\r\n", "\n");
+    let page = std::fs::read_to_string("docs/reference/commands.md").unwrap().replace("\r\n", "\n");
     assert!(page == generated && page.contains("## vestibule install issue"), "run: UPDATE_DOCS=1 cargo test");
 }

@@ -180,7 +180,7 @@ fn an_empty_variable_does_not_undo_the_file() {
 
 #[test]
 fn check_lists_settings_in_the_order_of_the_reference() {
-    let reference = std::fs::read_to_string("docs/settings.md").unwrap();
+    let reference = std::fs::read_to_string("docs/reference/settings.md").unwrap();
     let of_apps = reference.split_once("## `[apps.NAME]`").unwrap().1;
     let report = Run::with(minimal(CREDENTIALS)).succeeds(&["check"]);
     let names = report.lines().filter_map(|line| line.strip_prefix("  ")?.split_once(" = "));

@@ -40,9 +40,10 @@ impl Section {
         }
         let fix = match homes.iter().find(|(groups, _)| names(groups).any(|name| name == unknown)) {
             Some((_, home)) => format!("move it: it belongs {home}"),
-            None => nearest(unknown, known()).map_or("remove it; docs/settings.md lists them all".to_owned(), |near| {
-                format!("did you mean `{near}`?")
-            }),
+            None => nearest(unknown, known())
+                .map_or("remove it; docs/reference/settings.md lists them all".to_owned(), |near| {
+                    format!("did you mean `{near}`?")
+                }),
         };
         Err(section.error(unknown, "is not a setting", fix))
     }

@@ -12,7 +12,7 @@ use crate::rules::{ApiHost, Endpoint, HeaderPattern, PathPattern, secure_url, se
 
 settings! {
     pub struct Api(section, urls: &Placeholders, custody: Custody) {
-        /// The field of the token reply that [names the API's host](custody.md#api-hosts), such as `instance_url`.
+        /// The field of the token reply that [names the API's host](../build/custody.md#api-hosts), such as `instance_url`.
         api_url_field: Option<String> = text();
         /// The only hosts that this field may name, such as `*.my.salesforce.com`.
         api_hosts: Vec<ApiHost>, default "none" = words().each("*.api.example.com", ApiHost::parse).then(|hosts, section, key| {
@@ -33,7 +33,7 @@ settings! {
             let base = |text: &str| without_query(urls.endpoint(text, section, key)?, section, key);
             named.iter().map(|(name, text)| Ok((name.trim_start_matches('~').to_owned(), base(text)?))).collect()
         });
-        /// More [headers](custody.md#headers) for `/api` to pass, both ways. `X-Acme-*` is a prefix.
+        /// More [headers](../build/custody.md#headers) for `/api` to pass, both ways. `X-Acme-*` is a prefix.
         api_headers: Vec<HeaderPattern> = words().each("x-api-version", HeaderPattern::parse);
         /// Headers to add to every call, which a site can neither replace nor read. Where one holds `{access_token}`,
         /// no `Authorization: Bearer` is sent.
@@ -44,7 +44,7 @@ settings! {
             optional_number(1..=600).map(|seconds| seconds.map(Duration::from_secs));
         /// The query parameter for an HMAC of the token under the client secret, such as `appsecret_proof`.
         api_proof_param: Option<String> = text();
-        /// Whether to [mask the token](custody.md#tokens-in-replies) in the API's bodies.
+        /// Whether to [mask the token](../build/custody.md#tokens-in-replies) in the API's bodies.
         api_masks_token: bool = flag(false);
         /// Paths that hand out other tokens. `check` warns if `api_allow` reaches one.
         api_token_paths: Vec<PathPattern> = words().each("/**/access_tokens", PathPattern::parse);

@@ -24,7 +24,7 @@ settings! {
     pub struct App(section, slug: String, public_url: &PublicUrl) {
         /// Your plugin's name, as the site owner is shown it.
         name: String, default "the app's name" = text().or_else(|| slug.clone());
-        /// A [preset](providers.md). Leave it out to describe a provider yourself.
+        /// A [preset](../build/providers.md). Leave it out to describe a provider yourself.
         provider: Option<String> = text();
         /// The id that the provider issued.
         client_id / client_id_file: String = credential().required("the id that the provider issued").then(shown);
@@ -36,7 +36,7 @@ settings! {
         /// Who gets an install: anyone (`open`), license holders (`license`), or only those to whom you give one with
         /// `vestibule install issue` (`closed`).
         enrollment: Enrollment = choice(Enrollment::Closed);
-        /// Your [license server](operations.md#licenses).
+        /// Your [license server](../run/operations.md#licenses).
         license_url: Option<Url>, default "none" = license_server(enrollment == Enrollment::License);
         /// The bearer token that your license server expects.
         license_secret / license_secret_file: Option<LicenseSecret>, default "none" = credential()
@@ -45,20 +45,20 @@ settings! {
             .only_if(license_url.is_some());
         /// Whether anyone may connect with no install: by the handoff flow, or by standard OAuth under the app's name.
         handoff: bool = flag(false);
-        /// Whether the app is also an [ordinary OAuth 2 server](standard-oauth.md), at `{public_url}/oauth/NAME`.
+        /// Whether the app is also an [ordinary OAuth 2 server](../build/standard-oauth.md), at `{public_url}/oauth/NAME`.
         standard_oauth: bool = flag(false);
-        /// Whether programs that no browser can return to may use the [device flow](standard-oauth.md#a-device). It
+        /// Whether programs that no browser can return to may use the [device flow](../build/standard-oauth.md#a-device). It
         /// needs `standard_oauth`, and invites phishing.
         device_flow: bool = flag(false);
         /// Whether the site owner is shown where access goes. Turning this off invites phishing.
         confirm: bool = flag(true);
-        /// Who holds the provider's access token: the `site` or the `proxy`. See [custody](custody.md).
+        /// Who holds the provider's access token: the `site` or the `proxy`. See [custody](../build/custody.md).
         custody: Custody = choice(Custody::Site);
-        /// The [calls](custody.md#rules) that `/api` lets through.
+        /// The [calls](../build/custody.md#rules) that `/api` lets through.
         api_allow: Vec<ApiRule> = phrases().each("\"GET /orders/**\"", ApiRule::parse);
         /// Uses `/callback/NAME` as the redirect URI. Only one provider may use plain `/callback`.
         own_callback: bool = flag(false);
-        /// Takes the provider's own refresh tokens, for [moving sites in](operations.md#moving-sites-in).
+        /// Takes the provider's own refresh tokens, for [moving sites in](../run/operations.md#moving-sites-in).
         accept_raw_refresh_tokens: bool = flag(false);
     }
     derived {

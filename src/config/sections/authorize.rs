@@ -58,14 +58,14 @@ settings! {
         max_state_length: Option<u64> = optional_number(SHORT_STATE_LENGTH..=65_536);
         /// When this is set, the callback must carry it as `iss`.
         issuer: Option<String>, default "none" = text().map(|issuer| issuer.map(|issuer| urls.fill(&issuer)));
-        /// The callback parameter in which the provider [signs](providers.md#a-signed-callback) the others with the
+        /// The callback parameter in which the provider [signs](../build/providers.md#a-signed-callback) the others with the
         /// client secret.
         callback_signature: Option<String> = text();
         /// Callback parameters to give the site with its tokens.
         callback_params: Vec<String> = words().each("realmId", callback_param);
         /// Ends the return with `#`, so that the browser drops a fragment that the provider added.
         clear_fragment: bool = flag(false);
-        /// The `iss` of [embedded pages'](flows.md#embedded-pages) sessions. It turns on `/session/verify`.
+        /// The `iss` of [embedded pages'](../build/flows.md#embedded-pages) sessions. It turns on `/session/verify`.
         session_issuer: Option<String> = text();
     }
     derived {

@@ -36,7 +36,7 @@ settings! {
         /// each have another allowance of this size. 0 turns them off.
         address_per_minute: u32 = rate(120);
         /// A grant has 10 refreshes at the provider, and earns one more in each interval. Beyond that, it is given the
-        /// access token that it [already has](operations.md#pacing). 0 turns this off.
+        /// access token that it [already has](../run/operations.md#pacing). 0 turns this off.
         refresh_interval: u64 = number(60, 0..=DAY);
         /// The size of a request's body.
         body_bytes: usize = count(64 << 10, 1024..=16 << 20);

@@ -1,4 +1,4 @@
-//! Every setting, declared once. docs/settings.md is made from these declarations.
+//! Every setting, declared once. docs/reference/settings.md is made from these declarations.
 
 pub mod api;
 pub mod app;

@@ -7,7 +7,7 @@ use crate::rules::{ACCOUNT, ACCOUNT_MARK, Endpoint, Place, encode};
 settings! {
     pub struct Placeholders(section, client_id: &str, redirect_uri: &str) {
         /// Values for `{placeholders}` in the provider's URLs and parameters, such as a tenant. `{client_id}` and
-        /// `{redirect_uri}` are built in, and the site supplies [`{account}`](providers.md#a-host-for-each-account).
+        /// `{redirect_uri}` are built in, and the site supplies [`{account}`](../build/providers.md#a-host-for-each-account).
         url_vars: Pairs = pairs();
         /// The only values that `{region}` may have. The first is the default.
         regions: Vec<String> =

@@ -28,22 +28,22 @@ settings! {
     pub struct Config(root, env: &Environment, listing: Option<&mut Listing>) {
         /// The proxy's address as browsers see it. It may have a path. Plain http works only on loopback.
         public_url: PublicUrl, default "required" = own_address();
-        /// The [key ring](keys.md), from `vestibule keygen`. The first key issues tokens, and all of them verify.
+        /// The [key ring](../run/keys.md), from `vestibule keygen`. The first key issues tokens, and all of them verify.
         keys / keys_file: KeyRing, default "required" = key_ring();
-        /// The ids of keys that you [removed on purpose](keys.md#a-key-has-leaked). Standard OAuth clients are told to
+        /// The ids of keys that you [removed on purpose](../run/keys.md#a-key-has-leaked). Standard OAuth clients are told to
         /// drop what such a key issued.
         retired_keys: Vec<KeyId>, default "none" = words().each("3fa85f64, as `vestibule check` prints it", |id| retired(id, &keys));
         /// Where the proxy speaks plain HTTP/1.1. Put TLS in front of it.
         listen: SocketAddr, default "`0.0.0.0:8080`" = listen_address(env);
         /// A second address, at which Prometheus can read `/metrics`.
         metrics_listen: Option<SocketAddr> = address();
-        /// A Redis or Valkey server through which [replicas](operations.md#replicas) share their short-lived memory, such as
+        /// A Redis or Valkey server through which [replicas](../run/operations.md#replicas) share their short-lived memory, such as
         /// `rediss://:PASSWORD@redis.internal:6379`. One replica needs none.
         redis_url / redis_url_file: Option<RedisAddress> = credential().parsed(
             "write it like rediss://user:password@host:6379/0, with any of / ? # in the password percent-encoded",
             |url| url.map(RedisAddress::parse).transpose(),
         );
-        /// Install ids and hosts to [cut off](operations.md#blocking).
+        /// Install ids and hosts to [cut off](../run/operations.md#blocking).
         blocked: Blocklist = blocklist();
         /// A file with more of them, one on each line. The proxy reads it again when it changes.
         blocked_file: Option<PathBuf> = text().map(|path| path.map(PathBuf::from));

@@ -1,4 +1,4 @@
-//! Keeps the tables of docs/settings.md equal to the declarations.
+//! Keeps the tables of docs/reference/settings.md equal to the declarations.
 
 use super::HOMES;
 use crate::config::reader::declare::Group;
@@ -16,7 +16,7 @@ fn rows(group: Group) -> String {
 /// The page has one table for each group, in the order of `HOMES`.
 #[test]
 fn the_reference_says_what_the_declarations_say() {
-    let (path, groups) = ("docs/settings.md", HOMES.iter().flat_map(|(groups, _)| *groups));
+    let (path, groups) = ("docs/reference/settings.md", HOMES.iter().flat_map(|(groups, _)| *groups));
     let page = std::fs::read_to_string(path).unwrap().replace("\r\n", "\n");
     assert_eq!(page.matches(HEAD).count(), groups.clone().count(), "{path} needs a table for each group");
     let mut pieces = page.split(HEAD);

@@ -31,7 +31,7 @@ settings! {
         /// Whether to send `token_type_hint`.
         revoke_token_hint: bool = flag(false);
         /// Whether a revoke ends all that the account gave your client, and so [disconnects its other
-        /// sites](flows.md#post-revoke) too. Token replies then say so.
+        /// sites](../build/flows.md#post-revoke) too. Token replies then say so.
         shared_revoke: bool = flag(false);
         /// Extra fields.
         revoke_params: Pairs, default "none" = urls.params().besides(&[&revoke_token_param, "client_id", "client_secret"]);

@@ -51,14 +51,14 @@ pub static WAYS: [Way; 6] = [
     Way {
         app: "stora",
         title: "Signed context, site custody",
-        summary: "Stora's flow. The site enrolls once and calls the provider itself.",
+        summary: "What a WordPress plugin does. The site enrolls once and calls the provider itself.",
         entrance: Entrance::SignedContext,
         api_path: "/2025-09/orders",
     },
     Way {
         app: "stayblox",
         title: "Handoff, site custody",
-        summary: "Stayblox's flow. There is no enrollment, and the token never expires.",
+        summary: "There is no enrollment. This provider's token never expires.",
         entrance: Entrance::Handoff,
         api_path: "/bookings",
     },
