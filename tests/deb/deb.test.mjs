@@ -16,6 +16,7 @@ const boot = `mount --rbind ${root} ${root} && cd ${root}
   mount -t proc proc proc && mount --bind -o ro proc/sys proc/sys
   mount -t sysfs -o ro sysfs sys && mount -t cgroup2 cgroup2 sys/fs/cgroup
   mount -t tmpfs -o mode=755 tmpfs dev && for name in null zero full random urandom tty; do cp -a /dev/$name dev; done
+  mkdir dev/pts && mount -t devpts -o newinstance devpts dev/pts && ln -s pts/ptmx dev/ptmx
   mkdir old && pivot_root . old && umount --lazy /old && mount --make-rshared /
   exec env -i container=test /lib/systemd/systemd`;
 
@@ -24,7 +25,9 @@ async function startSystemd(t) {
   const parent = spawn('sh', ['-ec', `echo $$ >${cgroup}/cgroup.procs; exec ${namespaces} sh -ec "$0"`, boot], { stdio: 'inherit' });
   const init = () => readFileSync(`/proc/${parent.pid}/task/${parent.pid}/children`, 'utf8').trim();
   t.after(() => (process.kill(Number(init()), 'SIGKILL'), once(parent, 'exit')));
-  const inside = (script) => execFileSync('nsenter', ['--all', '--target', init(), 'sh', '-ec', script], { env: { PATH }, encoding: 'utf8', stdio: 'pipe' });
+  const explained = (script) => `trap 'journalctl --unit vestibule --unit caddy --lines 20 >&2' ERR; ${script}`;
+  const inside = (script) =>
+    execFileSync('nsenter', ['--all', '--target', init(), 'bash', '-ec', explained(script)], { env: { PATH }, encoding: 'utf8', stdio: 'pipe' });
   await eventually('systemd has started', () => init() && readFileSync(`/proc/${init()}/comm`, 'utf8') === 'systemd\n');
   await eventually('the machine has booted', () => /running|degraded/.test(inside('systemctl is-system-running || true')));
   return inside;
