@@ -3,7 +3,7 @@
 /**
  * Plugin Name: Acme Connect
  * Description: Connects this site to a provider through Vestibule.
- * Version: 0.3.0
+ * Version: 1.0.0
  * Requires at least: 5.6
  * Requires PHP: 7.4
  * Text Domain: acme-connect

@@ -110,11 +110,13 @@ pub fn run(options: &Options) -> Outcome {
         true => "It points at the sandbox provider, so keep `vestibule demo` running in another terminal.".to_owned(),
         false => format!(
             "\n{}\nThe redirect URI is {redirect_uri}\n\n\
-             Fill in name, client_id, client_secret and scopes{others}.\n`vestibule try {name}{flag}` then proves them.",
+             Fill in name, client_id, client_secret and scopes{others}.",
             setup.as_deref().unwrap_or("Register an OAuth client at the provider, of the kind that has a secret.")
         ),
     };
-    Ok(format!("{done}\n{next}\nThen run `vestibule check{flag}` and `vestibule serve{flag}`.\n"))
+    Ok(format!(
+        "{done}\n{next}\nThen run `vestibule check{flag}`, `vestibule try {name}{flag}` and `vestibule serve{flag}`.\n"
+    ))
 }
 
 /// What was done, and the app's redirect URI.

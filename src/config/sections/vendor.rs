@@ -14,7 +14,7 @@ settings! {
         /// Your company's name.
         name: Option<String> = text();
         /// A PNG, JPEG, WebP, GIF or SVG file of at most 256 KiB. It is shown 40 pixels high, on white. One that is at least
-        /// twice as wide as that is taken for a wordmark, and `name` is not printed beside it.
+        /// twice as wide as it is high is taken for a wordmark, and `name` is not printed beside it.
         logo_file: Option<Logo> = text().then(|path, section, key| {
             let bad = |cause| section.error(key, cause, "give the path of a PNG, JPEG, WebP, GIF or SVG file");
             path.map(|path| Logo::read(&path).map_err(bad)).transpose()
