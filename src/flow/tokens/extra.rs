@@ -19,6 +19,16 @@ impl Grant {
             self.extra.retain(|name, _| app.token.extra_fields.contains(name));
         }
     }
+
+    /// For the fields outside `extra` that a site is told. It must come before anything is made from them.
+    pub fn drop_echoed_secrets(&mut self, app: &App) {
+        let echoes = |text: &mut String| app.secrets.iter().any(|secret| reveals(text, secret.expose()));
+        self.webhook_secret.take_if(echoes);
+        self.scope.take_if(echoes);
+        if echoes(&mut self.token_type) {
+            self.token_type = "Bearer".to_owned();
+        }
+    }
 }
 
 /// A further refresh token, such as that of Slack's `authed_user`, is replaced by what `seal` makes of it.
@@ -31,11 +41,6 @@ pub fn shareable(
     let mut extra = std::mem::take(&mut grant.extra);
     let mut scrubber = Scrubber { custody: app.custody, hidden: Vec::new(), sealed: Vec::new() };
     scrubber.hidden.extend(app.secrets.iter().map(|secret| secret.expose().to_owned()));
-    grant.webhook_secret.take_if(|text| scrubber.hides(text));
-    grant.scope.take_if(|text| scrubber.hides(text));
-    if scrubber.hides(&grant.token_type) {
-        grant.token_type = "Bearer".to_owned();
-    }
     scrubber.hidden.extend(grant.refresh_token.iter().map(|token| token.expose().to_owned()));
     if app.custody == Custody::Proxy {
         scrubber.hidden.push(grant.access_token.expose().to_owned());

@@ -90,6 +90,7 @@ pub fn issue_tokens(
     context: &GrantContext,
 ) -> Result<Tokens, Refusal> {
     let app = install.app();
+    grant.drop_echoed_secrets(app);
     // The default region is sealed too, because the list may later have another.
     let region = grant.region.take().or(context.region.clone()).or_else(|| app.urls.default_region());
     // A host that is not allowed never replaces one that is. It is kept only so that `/api` can say what is wrong.
