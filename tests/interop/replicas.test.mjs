@@ -50,7 +50,7 @@ test('refused uploads all get their refusal, and harm no other request', async (
   const bystander = async () => (await site.enroll('site')).status;
   for (let round = 0; round < 60; round++) {
     const answers = await Promise.all([upload(), upload(), ...Array.from({ length: 10 }, bystander)]);
-    assert.deepEqual(answers, ['invalid_grant', 'invalid_grant', ...Array(10).fill(201)]);
+    assert.deepEqual(answers, ['missing_credentials', 'missing_credentials', ...Array(10).fill(201)]);
   }
 });
 
