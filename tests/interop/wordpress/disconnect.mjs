@@ -44,7 +44,11 @@ test('a pending revoke never ends a newer connection', async () => {
   await press('connect');
   runEvent(HOOK);
   assert.deepEqual([proxy.requests('/revoke').length, isPending()], [0, true]);
+  const rows = { acme_vestibule_revocation: readRow('acme_vestibule_revocation') };
   await connect();
+  assert.equal(isPending(), false);
+  // An older client leaves the row for cron to find.
+  writeRows(rows);
   retryNow();
   assert.deepEqual([proxy.requests('/revoke').length, isPending(), await shop.orders()], [0, false, '200']);
 });
