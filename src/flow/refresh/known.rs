@@ -85,11 +85,11 @@ impl Answer {
     }
 
     /// Gives up the fields of `extra` that do not fit in this many bytes.
-    pub fn trimmed(mut self, mut room: usize) -> Self {
+    pub fn trimmed(mut self, room: usize) -> Self {
         if self.extra.len() > room {
             let mut extra: Map<String, Value> = serde_json::from_str(&self.extra).unwrap_or_default();
-            let mut fits = |bytes: usize| room.checked_sub(bytes).map(|left| room = left).is_some();
-            extra.retain(|name, value| fits(name.len() + value.to_string().len()));
+            let mut fits = fits_in(room);
+            extra.retain(|name, value| fits(name, value));
             self.extra = Value::from(extra).to_string();
         }
         self
@@ -106,6 +106,11 @@ impl Answer {
     pub fn bytes(&self) -> usize {
         self.grant.bytes() + self.extra.len()
     }
+}
+
+/// Says of each field in turn whether it fits in what the earlier ones have left of this many bytes.
+pub(super) fn fits_in(mut room: usize) -> impl FnMut(&str, &Value) -> bool {
+    move |name, value| room.checked_sub(name.len() + value.to_string().len()).map(|left| room = left).is_some()
 }
 
 /// One change to what is known. Both memories take the same ones.

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value};
 
+use super::known::fits_in;
 use crate::claims::{LastReply, Pace};
 use crate::config::App;
 use crate::flow::{Grant, MAX_TOKEN_LENGTH, UnsealedToken};
@@ -95,8 +96,7 @@ fn plain_fields(extra: &Map<String, Value>) -> Map<String, Value> {
             || value.is_array()
             || ["token", "expir"].iter().any(|word| name.to_lowercase().contains(word)))
     };
-    let mut room = MOST_EXTRA_BYTES;
-    let mut fits = |bytes: usize| room.checked_sub(bytes).map(|left| room = left).is_some();
-    let kept = extra.iter().filter(|(name, value)| is_plain(name, value) && fits(name.len() + value.to_string().len()));
+    let mut fits = fits_in(MOST_EXTRA_BYTES);
+    let kept = extra.iter().filter(|(name, value)| is_plain(name, value) && fits(name, value));
     kept.map(|(name, value)| (name.clone(), value.clone())).collect()
 }
