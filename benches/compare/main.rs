@@ -8,6 +8,7 @@ mod report;
 mod rounds;
 mod scenarios;
 mod servers;
+mod sites;
 mod tls;
 mod wire;
 mod work;

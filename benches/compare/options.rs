@@ -43,7 +43,7 @@ pub struct Options {
     pub scenarios: Vec<Scenario>,
     pub pace: Pace,
     pub proxy_binary: PathBuf,
-    pub last_release_binary: Option<PathBuf>,
+    pub last_release_binary: PathBuf,
     pub bare_poem_binary: PathBuf,
 }
 
@@ -60,7 +60,7 @@ impl Options {
             scenarios: if named.is_empty() { Scenario::iter().collect() } else { named },
             pace: if variable("BENCH_QUICK").is_some_and(|value| value != "0") { QUICK } else { FULL },
             proxy_binary: path("BENCH_PROXY_BINARY").unwrap_or_else(|| binaries.join("vestibule")),
-            last_release_binary: path("LAST_RELEASE_BINARY"),
+            last_release_binary: path("LAST_RELEASE_BINARY").ok_or("Run benches/run.")?,
             bare_poem_binary: binaries.join("examples/bare-poem"),
         })
     }

@@ -2,9 +2,10 @@
 
 use std::fs;
 use std::process::{Child, Command};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rustix::thread::{CpuSet, sched_setaffinity};
+use rustix::thread::{CpuSet, gettid, sched_setaffinity};
 
 use crate::wire;
 
@@ -15,6 +16,21 @@ pub fn pin_to(core: usize) {
     let mut cores = CpuSet::new();
     cores.set(core);
     sched_setaffinity(None, &cores).expect("the benchmark needs two cores");
+}
+
+/// Until the result is dropped, a thread spins on the core whenever nothing else wants it. A virtual core that sleeps
+/// can take milliseconds to wake, which would hide every shorter wait.
+pub fn keep_awake(core: usize) -> Arc<()> {
+    let wanted = Arc::new(());
+    let still_wanted = Arc::downgrade(&wanted);
+    std::thread::spawn(move || {
+        pin_to(core);
+        let demoted =
+            Command::new("chrt").args(["--idle", "--pid", "0", &gettid().as_raw_nonzero().to_string()]).status();
+        assert!(demoted.is_ok_and(|status| status.success()), "chrt gives the thread the lowest priority");
+        while still_wanted.strong_count() > 0 {}
+    });
+    wanted
 }
 
 pub fn free_port() -> u16 {

@@ -15,6 +15,8 @@ use crate::wire::{self, Wire};
 
 pub const SMALL: usize = 1024;
 pub const HUGE: usize = 1 << 30;
+/// A code that starts with this gives a refresh token that does not rotate.
+pub const LASTING: &str = "lasting";
 
 #[derive(Clone, Copy, Default)]
 pub struct Counts {
@@ -78,18 +80,27 @@ impl State {
     }
 
     fn token_reply(&mut self, form: &str) -> String {
-        let serial = match form.split('&').find_map(|pair| pair.strip_prefix("refresh_token=")) {
+        let presented = form.split('&').find_map(|pair| pair.strip_prefix("refresh_token="));
+        if form.contains(LASTING) {
+            let serial = self.new_grant();
+            return tokens(&serial, presented.unwrap_or(&format!("{LASTING}{serial}")));
+        }
+        let serial = match presented {
             Some(token) => self.rotate(token),
             None => Some(self.new_grant()),
         };
         let Some(serial) = serial else {
             return reply("400 Bad Request", r#"{"error":"invalid_grant"}"#);
         };
-        let tokens = format!(
-            r#"{{"access_token":"a{serial}","refresh_token":"r{serial}","token_type":"Bearer","expires_in":7200,"scope":"read"}}"#
-        );
-        reply("200 OK", &tokens)
+        tokens(&serial, &format!("r{serial}"))
     }
+}
+
+fn tokens(serial: &str, refresh_token: &str) -> String {
+    let tokens = format!(
+        r#"{{"access_token":"a{serial}","refresh_token":"{refresh_token}","token_type":"Bearer","expires_in":7200,"scope":"read"}}"#
+    );
+    reply("200 OK", &tokens)
 }
 
 fn head(status: &str, length: usize) -> String {

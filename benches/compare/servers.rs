@@ -31,9 +31,12 @@ pub struct Setup {
     pub custody: &'static str,
     pub redis: bool,
     pub last_release: bool,
+    pub default_limits: bool,
+    pub device_flow: bool,
 }
 
-pub const PROXY_CUSTODY: Setup = Setup { apps: 1, custody: "proxy", redis: false, last_release: false };
+pub const PROXY_CUSTODY: Setup =
+    Setup { apps: 1, custody: "proxy", redis: false, last_release: false, default_limits: false, device_flow: false };
 pub const SITE_CUSTODY: Setup = Setup { custody: "site", ..PROXY_CUSTODY };
 
 #[derive(Clone, Copy)]
@@ -46,6 +49,12 @@ pub enum Kind {
 }
 
 pub const VESTIBULE: Kind = Kind::Vestibule(PROXY_CUSTODY);
+
+pub const LAST_RELEASE: &str = "the last release (33eeba6)";
+
+pub fn last_release(setup: Setup) -> Kind {
+    Kind::Vestibule(Setup { last_release: true, ..setup })
+}
 
 pub struct Server {
     pub process: Process,
@@ -96,16 +105,18 @@ impl Lab {
         (link != Link::Plain).then(|| self.write("roots.pem", self.authority.pem()))
     }
 
-    /// The rates are raised and not turned off, so that counting is part of what is measured.
     fn vestibule(&self, setup: Setup, link: Link, redis: Option<&Process>, arguments: &[&str]) -> Command {
         let (provider, custody) = (self.provider_url(link), setup.custody);
         let mut settings = "public_url = \"https://connect.example.com\"\nlisten = \"127.0.0.1:0\"\ntrusted_proxies = [\"127.0.0.1\"]\n\
-             keys = [\"benchmark-key-0123456789abcdefghijklmnopqrstuvwxyz\"]\n\
-             limits = { install_per_minute = 100000000, address_per_minute = 100000000, calls_per_app = 2000 }\n"
+             keys = [\"benchmark-key-0123456789abcdefghijklmnopqrstuvwxyz\"]\n"
             .to_owned();
+        // The rates are raised and not turned off, so that counting is part of what is measured.
+        if !setup.default_limits {
+            settings += "limits.install_per_minute = 100000000\nlimits.address_per_minute = 100000000\nlimits.calls_per_app = 2000\n";
+        }
         // Each refresh is to reach the provider. The last release has no pacing.
-        if !setup.last_release {
-            settings = settings.replace("limits = {", "limits = { refresh_interval = 0,");
+        if !setup.default_limits && !setup.last_release {
+            settings += "limits.refresh_interval = 0\n";
         }
         if let Some(roots) = self.roots_file(link) {
             writeln!(settings, "extra_roots_file = {roots:?}").unwrap();
@@ -118,13 +129,15 @@ impl Lab {
                 settings,
                 "[apps.app{app}]\nprovider = \"stora\"\nclient_id = \"client{app}\"\nclient_secret = \"secret\"\nscopes = [\"read\"]\n\
                  enrollment = \"open\"\ncallback_paths = [\"**/wp-admin/admin.php\"]\ncustody = \"{custody}\"\napi_allow = [\"GET /*\"]\n\
-                 token_url = \"{provider}/token\"\napi_url = \"{provider}\""
+                 token_url = \"{provider}/token\"\nrevoke_url = \"{provider}/revoke\"\napi_url = \"{provider}\""
             )
             .unwrap();
+            if setup.device_flow {
+                settings += "standard_oauth = true\nhandoff = true\ndevice_flow = true\n";
+            }
         }
         let Options { proxy_binary, last_release_binary, .. } = &self.options;
-        let mut command =
-            clean_command(if setup.last_release { last_release_binary.as_ref().unwrap() } else { proxy_binary });
+        let mut command = clean_command(if setup.last_release { last_release_binary } else { proxy_binary });
         command.args(arguments).arg("--config").arg(self.write("vestibule.toml", settings));
         command
     }

@@ -50,6 +50,14 @@ impl Wire {
     pub async fn connect(port: u16) -> io::Result<Self> {
         dial(port).await.map(Self::new)
     }
+
+    /// The proxy closes a connection when it refuses a request whose body has not all arrived.
+    pub async fn reconnect_after(&mut self, reply: &Message) {
+        if reply.header("connection") == "close" {
+            let port = self.stream.peer_addr().expect("the connection is still open on our side").port();
+            *self = Self::connect(port).await.expect("the server accepts");
+        }
+    }
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Wire<S> {
@@ -110,6 +118,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Wire<S> {
 }
 
 impl Message {
+    pub fn status(&self) -> &str {
+        &self.head[9..12]
+    }
     pub fn header(&self, name: &str) -> &str {
         let mut headers = self.head.lines().filter_map(|line| line.split_once(':'));
         headers.find(|(key, _)| key.eq_ignore_ascii_case(name)).map_or("", |(_, value)| value.trim())
@@ -118,12 +129,7 @@ impl Message {
     #[track_caller]
     pub fn expect(self, status: &str, words: &str) -> Self {
         let has_words = self.head.contains(words) || self.body.contains(words);
-        assert!(
-            self.head[9..].starts_with(status) && has_words,
-            "expected {status} and {words}:\n{}{}",
-            self.head,
-            self.body
-        );
+        assert!(self.status() == status && has_words, "expected {status} and {words}:\n{}{}", self.head, self.body);
         self
     }
 

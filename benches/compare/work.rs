@@ -4,102 +4,29 @@ use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use serde_json::{Value, json};
 
 use crate::process::Process;
 use crate::provider::SMALL;
-use crate::servers::{CALLBACK, Lab, Server};
-use crate::wire::{Message, Wire};
+use crate::servers::{Lab, Server};
+use crate::sites::{Chain, Site, new_code};
+use crate::wire::Wire;
 
 pub const CONNECTIONS: usize = 64;
 pub const MOST: usize = 10_000_000;
-
-pub struct Site {
-    pub connect: String,
-    authorization: String,
-}
-
-fn bearer(object: &Value, field: &str) -> String {
-    format!("authorization: Bearer {}\r\n", object[field].as_str().unwrap())
-}
-
-fn json_of(reply: &Message) -> Value {
-    serde_json::from_str(&reply.body).unwrap()
-}
-
-fn new_code() -> String {
-    format!("c{:042}", rand::random::<u64>())
-}
-
-impl Site {
-    pub fn new(install: &Value) -> Self {
-        let pairs = [
-            ("install_context", install["install_context"].as_str().unwrap()),
-            ("callback_url", CALLBACK),
-            ("state", "n0T8qYw3Zk5rVb1xLc7d"),
-        ];
-        let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
-        Self { connect: format!("/connect?{query}"), authorization: bearer(install, "install_secret") }
-    }
-
-    async fn enroll(wire: &mut Wire) -> Self {
-        let address = format!("x-forwarded-for: {}\r\n", std::net::Ipv4Addr::from_bits(rand::random()));
-        let request = json!({ "app": "app0", "callback_urls": [CALLBACK] }).to_string();
-        Self::new(&json_of(&wire.post("/installs", &address, &request).await.expect("201", "install_secret")))
-    }
-
-    async fn whole_connection(&self, wire: &mut Wire) -> Value {
-        let begun = wire.get(&self.connect, "").await;
-        let link = if begun.body.is_empty() { begun.header("location") } else { &begun.body };
-        let state =
-            link.split("state=").nth(1).and_then(|rest| rest.split('&').next()).expect("a link to the provider");
-        let code = new_code();
-        let back = wire
-            .get(&format!("/callback?code={code}&state={state}"), &begun.cookie_header())
-            .await
-            .expect("302", CALLBACK);
-        let request =
-            json!({ "code": code, "code_context": back.redirect_param("code_context"), "callback_url": CALLBACK });
-        json_of(&wire.post("/token", &self.authorization, &request.to_string()).await.expect("200", "refresh_token"))
-    }
-}
-
-/// Connects a new install, for the headers of its `/api` calls.
-pub async fn api_headers(wire: &mut Wire) -> String {
-    bearer(&Site::enroll(wire).await.whole_connection(wire).await, "access_token")
-}
-
-/// One grant, whose every refresh uses the token from the one before.
-struct Chain {
-    authorization: String,
-    refresh_token: Value,
-}
-
-impl Chain {
-    async fn of_new_install(wire: &mut Wire) -> Self {
-        let site = Site::enroll(wire).await;
-        let refresh_token = site.whole_connection(wire).await["refresh_token"].take();
-        Self { authorization: site.authorization, refresh_token }
-    }
-
-    async fn refresh(&mut self, wire: &mut Wire) {
-        let request = json!({ "refresh_token": self.refresh_token }).to_string();
-        let reply = wire.post("/refresh", &self.authorization, &request).await.expect("200", "access_token");
-        self.refresh_token = json_of(&reply)["refresh_token"].take();
-    }
-}
 
 #[derive(Clone, Copy)]
 pub enum Work<'a> {
     /// A target, and the status and words to expect.
     Get(&'a str, &'a str, &'a str),
-    SmallApiCall(&'a str),
+    /// A target, and the headers to send.
+    SmallApiCall(&'a str, &'a str),
     Connection(&'a Site),
     GrantConnection,
     Refresh,
     RelayRefresh,
-    /// Enrolls, connects and refreshes, which leaves an entry in each table.
+    /// Enrolls, connects and refreshes.
     NewInstall,
+    EveryTable,
 }
 
 /// One connection to a server, and the work that it repeats.
@@ -114,9 +41,7 @@ impl<'a> Worker<'a> {
         let mut wire = server.connect().await;
         let chain = match work {
             Work::Refresh => Some(Chain::of_new_install(&mut wire).await),
-            Work::RelayRefresh => {
-                Some(Chain { authorization: String::new(), refresh_token: lab.provider.new_refresh_token().into() })
-            }
+            Work::RelayRefresh => Some(Chain::of_raw_token(lab.provider.new_refresh_token())),
             _ => None,
         };
         Self { work, wire, chain }
@@ -126,10 +51,10 @@ impl<'a> Worker<'a> {
         let wire = &mut self.wire;
         match self.work {
             Work::Get(target, status, words) => drop(wire.get(target, "").await.expect(status, words)),
-            Work::SmallApiCall(headers) => {
-                assert_eq!(wire.get("/api/small", headers).await.expect("200", "xxx").length, SMALL)
+            Work::SmallApiCall(target, headers) => {
+                assert_eq!(wire.get(target, headers).await.expect("200", "xxx").length, SMALL)
             }
-            Work::Connection(site) => drop(site.whole_connection(wire).await),
+            Work::Connection(site) => drop(site.whole_connection(wire, new_code()).await),
             Work::GrantConnection => {
                 let begun = wire.get("/connect/shop", "").await.expect("302", "code_challenge");
                 let callback =
@@ -138,6 +63,7 @@ impl<'a> Worker<'a> {
             }
             Work::Refresh | Work::RelayRefresh => self.chain.as_mut().unwrap().refresh(wire).await,
             Work::NewInstall => Chain::of_new_install(wire).await.refresh(wire).await,
+            Work::EveryTable => Site::enroll(wire).await.use_every_table(wire).await,
         }
     }
 }

@@ -8,8 +8,8 @@ use crate::distance::ROUND_TRIP;
 use crate::provider::SMALL;
 use crate::report::{Spread, table};
 use crate::servers::{Lab, Link, VESTIBULE};
+use crate::sites::api_headers;
 use crate::wire::Wire;
-use crate::work::api_headers;
 
 /// A proxy gives one sample, because its first call warms it for the next.
 const PROXIES: usize = 9;

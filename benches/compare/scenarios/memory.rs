@@ -4,26 +4,29 @@ use std::time::Duration;
 
 use crate::provider::{HUGE, SMALL};
 use crate::report::table;
-use crate::servers::{Lab, Link, VESTIBULE};
-use crate::work::{CONNECTIONS, Load, MOST, Work, api_headers};
+use crate::servers::{Kind, Lab, Link, PROXY_CUSTODY, Setup, VESTIBULE};
+use crate::sites::api_headers;
+use crate::work::{CONNECTIONS, Load, MOST, Work};
 
-const LONGEST_STEP: Duration = Duration::from_secs(20);
+const LONGEST_STEP: Duration = Duration::from_secs(60);
 
 pub async fn run(lab: &Lab) {
     table(&["Vestibule after", "Peak memory, MB"]);
-    many_installs(lab).await;
+    many_installs(lab, VESTIBULE, Work::NewInstall, "each connected and refreshed").await;
+    let with_devices = Kind::Vestibule(Setup { default_limits: true, device_flow: true, ..PROXY_CUSTODY });
+    many_installs(lab, with_devices, Work::EveryTable, "each with an entry in every table").await;
     many_connections(lab).await;
     downloads(lab).await;
 }
 
-async fn many_installs(lab: &Lab) {
-    let server = lab.start(VESTIBULE, Link::Plain).await;
-    let mut load = Load::new(lab, &server, Work::NewInstall, CONNECTIONS).await;
+async fn many_installs(lab: &Lab, kind: Kind, work: Work<'_>, what: &str) {
+    let server = lab.start(kind, Link::Plain).await;
+    let mut load = Load::new(lab, &server, work, CONNECTIONS).await;
     let mut installs = 0;
     for total in lab.options.pace.install_totals {
         let measured = load.drive(total - installs, LONGEST_STEP).await;
         installs += measured.done;
-        println!("| {installs} installs, each connected and refreshed | {:.1} |", measured.peak_megabytes);
+        println!("| {installs} installs, {what} | {:.1} |", measured.peak_megabytes);
     }
 }
 
@@ -31,7 +34,7 @@ async fn many_connections(lab: &Lab) {
     for connections in [CONNECTIONS, CONNECTIONS * 5, CONNECTIONS * 10] {
         let server = lab.start(VESTIBULE, Link::Plain).await;
         let headers = api_headers(&mut server.connect().await).await;
-        let mut load = Load::new(lab, &server, Work::SmallApiCall(&headers), connections).await;
+        let mut load = Load::new(lab, &server, Work::SmallApiCall("/api/small", &headers), connections).await;
         let peak = load.drive(MOST, lab.options.pace.round).await.peak_megabytes;
         println!("| `/api` on {connections} connections | {peak:.1} |");
     }

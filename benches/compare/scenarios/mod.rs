@@ -2,6 +2,7 @@
 
 mod idle;
 mod memory;
+mod neighbours;
 mod start;
 mod under_load;
 
@@ -19,6 +20,7 @@ pub enum Scenario {
     Refresh,
     Api,
     ApiTls,
+    Neighbours,
     Idle,
     Memory,
 }
@@ -33,6 +35,7 @@ impl Scenario {
             Self::Refresh => under_load::refresh(lab).await,
             Self::Api => under_load::api(lab, "`/api`, 1 KB replies, plain HTTP", Link::Plain).await,
             Self::ApiTls => under_load::api(lab, "`/api`, 1 KB replies, TLS", Link::Tls).await,
+            Self::Neighbours => neighbours::run(lab).await,
             Self::Idle => idle::run(lab).await,
             Self::Memory => memory::run(lab).await,
         }

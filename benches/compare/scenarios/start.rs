@@ -1,8 +1,9 @@
 //! From the start of a process to its first redirect.
 
 use crate::report::{Spread, ratio, table};
-use crate::servers::{Kind, Lab, Link, PROXY_CUSTODY, Setup, VESTIBULE};
-use crate::work::{Site, Work, Worker};
+use crate::servers::{Kind, LAST_RELEASE, Lab, Link, PROXY_CUSTODY, Setup, VESTIBULE, last_release};
+use crate::sites::Site;
+use crate::work::{Work, Worker};
 
 pub async fn run(lab: &Lab) {
     let site = Site::new(&lab.issue_install(PROXY_CUSTODY, &["--trusted"]));
@@ -11,6 +12,7 @@ pub async fn run(lab: &Lab) {
     let contenders = [
         ("Vestibule", VESTIBULE, ours),
         ("Vestibule, 200 apps", Kind::Vestibule(Setup { apps: 200, ..PROXY_CUSTODY }), ours),
+        (LAST_RELEASE, last_release(PROXY_CUSTODY), ours),
         ("grant on Express", Kind::Grant { express: true }, grant),
         ("grant on Node alone", Kind::Grant { express: false }, grant),
         ("bare poem", Kind::BarePoem { logs: true }, Work::Get(&site.connect, "302", "state=x")),
@@ -28,10 +30,8 @@ pub async fn run(lab: &Lab) {
         println!("| {name} | {:.2} |", Spread::of(times.iter().copied()));
     }
     println!();
-    for ((name, kind, _), theirs) in contenders.iter().zip(&times) {
-        if !matches!(kind, Kind::Vestibule(_)) {
-            let ratios = times[0].iter().zip(theirs).map(|(ours, theirs)| ours / theirs);
-            ratio("Start time of Vestibule", Spread::of(ratios), name);
-        }
+    for ((name, ..), theirs) in contenders.iter().zip(&times).skip(2) {
+        let ratios = times[0].iter().zip(theirs).map(|(ours, theirs)| ours / theirs);
+        ratio("Start time of Vestibule", Spread::of(ratios), name);
     }
 }

@@ -1,8 +1,9 @@
 //! Rate, CPU and peak memory at 64 connections.
 
 use crate::rounds::compare;
-use crate::servers::{Kind, Lab, Link, PROXY_CUSTODY, SITE_CUSTODY, Setup, VESTIBULE};
-use crate::work::{Measured, Site, Work, api_headers};
+use crate::servers::{Kind, LAST_RELEASE, Lab, Link, PROXY_CUSTODY, SITE_CUSTODY, Setup, VESTIBULE, last_release};
+use crate::sites::{Site, api_headers};
+use crate::work::{Measured, Work};
 
 /// A trusted install is redirected at once, and any other gets the confirmation page.
 fn trusted_site(lab: &Lab, setup: Setup) -> Site {
@@ -26,16 +27,12 @@ pub async fn connection(lab: &Lab) {
 }
 
 pub async fn connection_over_tls(lab: &Lab) {
-    let last_release = Setup { last_release: true, ..SITE_CUSTODY };
     let site = trusted_site(lab, SITE_CUSTODY);
-    let last_site = lab.options.last_release_binary.is_some().then(|| trusted_site(lab, last_release));
-    let mut contenders = vec![
+    let contenders = [
         ("Vestibule", Kind::Vestibule(SITE_CUSTODY), Work::Connection(&site)),
+        (LAST_RELEASE, last_release(SITE_CUSTODY), Work::Connection(&site)),
         ("grant on Node alone", Kind::Grant { express: false }, Work::GrantConnection),
     ];
-    if let Some(site) = &last_site {
-        contenders.push(("the last release (33eeba6)", Kind::Vestibule(last_release), Work::Connection(site)));
-    }
     let rows = compare(lab, "One whole connection, TLS", Link::Tls, &contenders).await;
     rows[1..].iter().for_each(|peer| rows[0].print_against(peer));
 }
@@ -59,9 +56,11 @@ pub async fn refresh(lab: &Lab) {
         ("Vestibule", Kind::Vestibule(SITE_CUSTODY), Work::Refresh),
         ("Vestibule with Redis", Kind::Vestibule(Setup { redis: true, ..SITE_CUSTODY }), Work::Refresh),
         ("the Node relay", Kind::RefreshRelay, Work::RelayRefresh),
+        (LAST_RELEASE, last_release(SITE_CUSTODY), Work::Refresh),
     ];
     let rows = compare(lab, "`/refresh`, TLS", Link::Tls, &contenders).await;
     let (alone, shared, relay) = (&rows[0], &rows[1], &rows[2]);
+    alone.print_against(&rows[3]);
     alone.print_against(relay);
     shared.print_against(relay);
     shared.print_ratio("CPU, with Redis's own,", Measured::cpu_microseconds_with_redis, relay);
@@ -72,7 +71,13 @@ pub async fn api(lab: &Lab, title: &str, link: Link) {
         let server = lab.start(VESTIBULE, link).await;
         api_headers(&mut server.connect().await).await
     };
-    let call = Work::SmallApiCall(&headers);
-    let rows = compare(lab, title, link, &[("Vestibule", VESTIBULE, call), ("nginx", Kind::Nginx, call)]).await;
-    rows[0].print_against(&rows[1]);
+    let call = Work::SmallApiCall("/api/small", &headers);
+    let contenders = [
+        ("Vestibule, `/api`", VESTIBULE, call),
+        ("Vestibule, `/via`", VESTIBULE, Work::SmallApiCall("/via/app0/small", &headers)),
+        (LAST_RELEASE, last_release(PROXY_CUSTODY), call),
+        ("nginx", Kind::Nginx, call),
+    ];
+    let rows = compare(lab, title, link, &contenders).await;
+    rows[..3].iter().for_each(|ours| ours.print_against(&rows[3]));
 }
