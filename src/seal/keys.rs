@@ -2,12 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::OnceLock;
 
 use hkdf::Hkdf;
+use josekit::jws::JwsHeader;
 use sha2::Sha256;
 use strum::{EnumIter, IntoEnumIterator, IntoStaticStr};
 
 use super::hs256::Hs256;
+use super::jwe::Jwe;
 use super::{CodeVerifier, base64url};
 
 const MIN_KEY_LENGTH: usize = 43;
@@ -71,10 +74,13 @@ impl fmt::Debug for KeyId {
 pub(super) struct Subkey {
     pub bytes: [u8; 32],
     pub hmac: Hs256,
+    /// Made on first use, to keep it off the way to the first redirect.
+    jwe: OnceLock<Option<Box<Jwe>>>,
 }
 
 pub(super) struct Key {
     pub id: KeyId,
+    pub jws_header: JwsHeader,
     subkeys: Vec<Subkey>,
 }
 
@@ -100,12 +106,18 @@ impl Key {
         let subkeys = Purpose::iter().map(|purpose| {
             let bytes = expand(purpose.into());
             let hmac = Hs256::new(&bytes);
-            Subkey { bytes, hmac }
+            Subkey { bytes, hmac, jwe: OnceLock::new() }
         });
-        Ok(Self {
-            id: KeyId::parse(hex.as_bytes()).expect("eight hex digits were just written"),
-            subkeys: subkeys.collect(),
-        })
+        let mut jws_header = JwsHeader::new();
+        jws_header.set_algorithm("HS256");
+        jws_header.set_key_id(&hex);
+        let id = KeyId::parse(hex.as_bytes()).expect("eight hex digits were just written");
+        Ok(Self { id, jws_header, subkeys: subkeys.collect() })
+    }
+
+    pub fn jwe(&self, purpose: Purpose) -> Option<&Jwe> {
+        let subkey = self.subkey(purpose);
+        subkey.jwe.get_or_init(|| Jwe::new(self.id, &subkey.bytes).map(Box::new)).as_deref()
     }
 
     pub fn subkey(&self, purpose: Purpose) -> &Subkey {

@@ -1,9 +1,9 @@
 //! The key ring, JWS and JWE. The only module that knows josekit.
 
-mod a256gcm;
 mod assertion;
 mod digest;
 mod hs256;
+mod jwe;
 mod keys;
 mod secret;
 #[cfg(test)]

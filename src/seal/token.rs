@@ -1,16 +1,11 @@
 //! Turns typed claims into compact JWS and JWE tokens, and back.
 
-use std::sync::LazyLock;
-
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use josekit::jwe::{self, JweContext, JweHeader};
-use josekit::jws::JwsHeader;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::a256gcm::A256Gcm;
-use super::keys::{Key, KeyId, KeyRing, Purpose};
+use super::keys::{KeyId, KeyRing, Purpose};
 
 /// Headers are matched byte for byte. That pins `alg` and `enc`, and leaves no room for `zip` or `crit`.
 const SIGNED_HEADER: &[u8] = br#"{"alg":"HS256","kid":""#;
@@ -20,12 +15,6 @@ const HEADER_END: &[u8] = br#""}"#;
 /// In base64url characters: a 12-byte IV and a 16-byte tag.
 const IV_LENGTH: usize = 16;
 const TAG_LENGTH: usize = 22;
-
-static JWE: LazyLock<JweContext> = LazyLock::new(|| {
-    let mut context = JweContext::new();
-    context.add_content_encryption(Box::new(A256Gcm));
-    context
-});
 
 pub trait Claims: Serialize + DeserializeOwned {
     const PURPOSE: Purpose;
@@ -65,7 +54,9 @@ impl KeyRing {
 
     /// For claims that serve two purposes.
     pub fn issue_as(&self, purpose: Purpose, claims: &impl Serialize) -> Result<String, IssueError> {
-        self.issue_bytes(purpose, &serde_json::to_vec(claims).map_err(|_| IssueError)?)
+        let mut payload = Vec::with_capacity(512);
+        serde_json::to_writer(&mut payload, claims).map_err(|_| IssueError)?;
+        self.issue_bytes(purpose, &payload)
     }
 
     pub fn open<T: Claims>(&self, token: &str) -> Result<Opened<T>, OpenError> {
@@ -81,12 +72,9 @@ impl KeyRing {
     pub fn issue_bytes(&self, purpose: Purpose, payload: &[u8]) -> Result<String, IssueError> {
         let key = self.current();
         if purpose.is_encrypted() {
-            return encrypt(key, purpose, payload).ok_or(IssueError);
+            return key.jwe(purpose).and_then(|jwe| jwe.compact(payload)).ok_or(IssueError);
         }
-        let mut header = JwsHeader::new();
-        header.set_algorithm("HS256");
-        header.set_key_id(key.id.as_str());
-        key.subkey(purpose).hmac.compact(&header, payload)
+        key.subkey(purpose).hmac.compact(&key.jws_header, payload)
     }
 
     pub fn open_bytes(&self, purpose: Purpose, token: &str) -> Result<Opened<Vec<u8>>, OpenError> {
@@ -97,8 +85,10 @@ impl KeyRing {
         };
         let id = id.ok_or(OpenError::Invalid)?;
         let key = self.find(id).ok_or(OpenError::UnknownKey(id))?;
-        let payload =
-            if purpose.is_encrypted() { decrypt(key, purpose, token) } else { key.subkey(purpose).hmac.payload(token) };
+        let payload = match purpose.is_encrypted() {
+            true => key.jwe(purpose).and_then(|jwe| jwe.payload(token)),
+            false => key.subkey(purpose).hmac.payload(token),
+        };
         let claims = payload.ok_or(OpenError::Invalid)?;
         Ok(Opened { claims, key: id })
     }
@@ -107,9 +97,9 @@ impl KeyRing {
 /// Tells our tokens, even damaged ones, from a provider's. Ours are never sent on as if they were raw.
 pub fn is_shaped_like_ours(token: &str) -> bool {
     let header_bytes = ENCRYPTED_HEADER.len() + KeyId::LENGTH + HEADER_END.len();
-    token.find("..") == base64::encoded_len(header_bytes, false)
-        || key_id(token, ENCRYPTED_HEADER).is_some()
+    key_id(token, ENCRYPTED_HEADER).is_some()
         || key_id(token, SIGNED_HEADER).is_some()
+        || token.find("..") == base64::encoded_len(header_bytes, false)
 }
 
 fn key_id(token: &str, header_start: &[u8]) -> Option<KeyId> {
@@ -124,19 +114,4 @@ fn key_id(token: &str, header_start: &[u8]) -> Option<KeyId> {
 fn has_sound_segments(token: &str) -> bool {
     let lengths: Vec<usize> = token.splitn(6, '.').map(str::len).collect();
     matches!(lengths[..], [_, 0, IV_LENGTH, _, TAG_LENGTH])
-}
-
-fn encrypt(key: &Key, purpose: Purpose, payload: &[u8]) -> Option<String> {
-    let encrypter = jwe::Dir.encrypter_from_bytes(key.subkey(purpose).bytes);
-    let mut header = JweHeader::new();
-    header.set_algorithm("dir");
-    header.set_content_encryption("A256GCM");
-    header.set_key_id(key.id.as_str());
-    JWE.serialize_compact(payload, &header, &encrypter.ok()?).ok()
-}
-
-fn decrypt(key: &Key, purpose: Purpose, token: &str) -> Option<Vec<u8>> {
-    let decrypter = jwe::Dir.decrypter_from_bytes(key.subkey(purpose).bytes);
-    let (payload, _) = JWE.deserialize_compact(token, &decrypter.ok()?).ok()?;
-    Some(payload)
 }
