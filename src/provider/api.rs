@@ -8,15 +8,16 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body::Body;
 use http_body_util::combinators::BoxBody;
+use hyper::body::Incoming;
 use hyper::header::{CONTENT_LENGTH, HeaderMap};
 use hyper::http::request::Parts;
-use hyper::{Method, Response};
+use hyper::{Method, Request, Response};
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout, timeout_at};
+use url::Position;
 
 use super::Outbound;
 use super::api_request::ApiCredentials;
-use super::outbound::{Pool, transport_failure};
 use super::paced::{PacedBody, Progress};
 use crate::config::App;
 use crate::flow::UnsealedToken;
@@ -56,21 +57,22 @@ impl Outbound {
         let limits = &self.config.limits;
         let credentials = ApiCredentials::new(app, unsealed, call.via.is_some())?;
         let patience = app.api.api_timeout.unwrap_or(limits.provider_timeout);
-        let request = || credentials.request(call.method, &target, call.headers);
+        let (client, base) = (self.api_client()?, credentials.base(target.host)?);
+        let origin = &base[..Position::BeforePath];
+        let request = || credentials.request(call.method, &base, &target, call.headers);
         let response = if !call.body.is_end_stream() {
-            Box::pin(self.upload(request()?, call.body, patience, lease.clone())).await?
+            Box::pin(self.upload(origin, request()?, call.body, patience, lease.clone())).await?
         } else if matches!(*call.method, Method::GET | Method::HEAD) {
-            timeout(patience, self.read(request)).await.map_err(|_| Refusal::timed_out())??
+            timeout(patience, client.read(origin, request)).await.map_err(|_| Refusal::timed_out())??
         } else {
             let mut request = request()?;
             if !request.method().is_safe() {
                 request.headers_mut().insert(CONTENT_LENGTH, 0.into());
             }
-            let sent = timeout(patience, self.client(Pool::Lasting)?.execute(request)).await;
-            sent.map_err(|_| Refusal::timed_out())?.map_err(transport_failure)?
+            Box::pin(timeout(patience, client.send(origin, request))).await.map_err(|_| Refusal::timed_out())??
         };
 
-        let (head, body) = Response::from(response).into_parts();
+        let (head, body) = response.into_parts();
         let body = Stream::new(PacedBody::new(body, limits.stream_timeout, u64::MAX, move |_| lease()));
         let (headers, body) = credentials.reply_for_site(&target, &head.headers, body)?;
         let mut reply = Response::new(body);
@@ -81,11 +83,12 @@ impl Outbound {
     /// A long upload is no timeout: the provider's time runs from the last piece that it was given.
     async fn upload(
         &self,
-        mut request: reqwest::Request,
+        origin: &str,
+        mut request: Request<Stream>,
         body: Stream,
         patience: Duration,
         lease: Lease,
-    ) -> Result<reqwest::Response, Refusal> {
+    ) -> Result<Response<Incoming>, Refusal> {
         let limits = &self.config.limits;
         let too_large = || Refusal::body_too_large(limits.api_body_bytes);
         if body.size_hint().lower() > limits.api_body_bytes {
@@ -97,15 +100,14 @@ impl Outbound {
             *recorder.lock() = (progress, Instant::now());
             lease()
         };
-        *request.body_mut() =
-            Some(reqwest::Body::wrap(PacedBody::new(body, limits.body_timeout, limits.api_body_bytes, record)));
+        *request.body_mut() = Stream::new(PacedBody::new(body, limits.body_timeout, limits.api_body_bytes, record));
 
-        let mut sending = pin!(self.client(Pool::Lasting)?.execute(request));
+        let mut sending = pin!(self.api_client()?.send(origin, request));
         let mut deadline = Instant::now() + patience;
-        let error = loop {
+        let refusal = loop {
             match timeout_at(deadline, &mut sending).await {
                 Ok(Ok(response)) => return Ok(response),
-                Ok(Err(error)) => break error,
+                Ok(Err(refusal)) => break refusal,
                 Err(_) => {
                     let (progress, since) = *latest.lock();
                     let since = if progress == Progress::Waiting { Instant::now() } else { since };
@@ -122,7 +124,7 @@ impl Outbound {
             Progress::Stopped => Refusal::blocked(),
             Progress::TooLong => too_large(),
             Progress::Broke => Refusal::broken_body(),
-            Progress::Moved | Progress::Waiting => transport_failure(error),
+            Progress::Moved | Progress::Waiting => refusal,
         })
     }
 }

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 
-use hyper::Method;
 use hyper::header::{
-    ACCEPT_ENCODING, ACCEPT_RANGES, AUTHORIZATION, CONTENT_ENCODING, HeaderMap, HeaderValue, IF_RANGE, RANGE,
+    ACCEPT, ACCEPT_ENCODING, ACCEPT_RANGES, AUTHORIZATION, CONTENT_ENCODING, HOST, HeaderMap, HeaderValue, IF_RANGE,
+    RANGE,
 };
-use url::Url;
+use hyper::{Method, Request, Uri};
+use url::{Position, Url};
 
 use super::Stream;
 use super::api_headers::{passes_at_via, passes_to_provider, passes_to_site};
+use super::escape::{path_below, push_query};
 use super::links::Links;
 use super::mask::{MaskedBody, is_masked};
 use super::request::authorization;
@@ -38,13 +40,17 @@ impl<'a> ApiCredentials<'a> {
     pub fn request(
         &self,
         method: &Method,
+        base: &Url,
         target: &ApiTarget,
         headers: &HeaderMap,
-    ) -> Result<reqwest::Request, Refusal> {
+    ) -> Result<Request<Stream>, Refusal> {
         let (api, token) = (&self.app.api, self.unsealed.token.expose());
-        let mut request = reqwest::Request::new(method.clone(), self.url(target)?);
+        let mut request = Request::new(Stream::default());
+        (*request.method_mut(), *request.uri_mut()) = (method.clone(), self.path_and_query(base, target)?);
         *request.headers_mut() = self.allowed(headers, passes_to_provider);
         let headers = request.headers_mut();
+        headers.insert(HOST, base[Position::BeforeHost..Position::AfterPort].try_into().map_err(|_| not_a_url())?);
+        headers.entry(ACCEPT).or_insert(const { HeaderValue::from_static("*/*") });
         if !api.api_set_headers.iter().any(|(_, value)| value.contains(TOKEN)) {
             headers.insert(AUTHORIZATION, authorization("Bearer", token)?);
         }
@@ -104,32 +110,32 @@ impl<'a> ApiCredentials<'a> {
         Ok(Links { bases: bases.collect(), via_url: &self.app.via_url, called })
     }
 
-    fn base<'e>(&'e self, host: Option<&'e Endpoint>) -> Result<Cow<'e, Url>, Refusal> {
+    pub fn base<'e>(&'e self, host: Option<&'e Endpoint>) -> Result<Cow<'e, Url>, Refusal> {
         match host.or(self.app.api.api_url.as_ref()) {
             Some(endpoint) => endpoint.at(self.unsealed.context.place()),
             None => named_base(self.app, &self.unsealed.context).map(Cow::Owned),
         }
     }
 
-    fn url(&self, target: &ApiTarget) -> Result<Url, Refusal> {
+    fn path_and_query(&self, base: &Url, target: &ApiTarget) -> Result<Uri, Refusal> {
         let api = &self.app.api;
-        let mut url = [self.base(target.host)?.as_str().trim_end_matches('/'), target.path].concat();
+        let mut url = path_below(base, target.path);
         // A paging link brings back what was masked in it.
         let is_ours = |pair: &&str| {
             let is_proof = |name: &str| api.api_proof_param.as_deref() == Some(name);
             decode_query(pair).any(|(name, value)| is_proof(&name) || (api.api_masks_token && is_masked(&value)))
         };
         match target.query {
-            Some(query) if self.proof.is_none() && !api.api_masks_token => url.extend(["?", query]),
+            Some(query) if self.proof.is_none() && !api.api_masks_token => push_query(&mut url, query),
             Some(query) => {
-                url.extend(["?", &query.split('&').filter(|pair| !is_ours(pair)).collect::<Vec<_>>().join("&")])
+                push_query(&mut url, &query.split('&').filter(|pair| !is_ours(pair)).collect::<Vec<_>>().join("&"))
             }
             None => {}
         }
         if let (Some(name), Some(proof)) = (&api.api_proof_param, &self.proof) {
             append_query(&mut url, name, proof);
         }
-        Url::parse(&url).map_err(|_| not_a_url())
+        url.try_into().map_err(|_| not_a_url())
     }
 
     fn allowed(&self, headers: &HeaderMap, standard: fn(&str) -> bool) -> HeaderMap {

@@ -1,10 +1,13 @@
 //! Calls to the provider and to the vendor's license server: the only URLs that the proxy calls.
 
 mod api;
+mod api_client;
 mod api_headers;
 mod api_request;
+mod dial;
 mod document;
 mod error_reply;
+mod escape;
 mod expiry;
 mod grant;
 mod inflate;

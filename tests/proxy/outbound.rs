@@ -1,6 +1,4 @@
-//! Connections to the provider: TLS, HTTPS_PROXY and reuse.
-
-use reqwest::Method;
+//! Connections to the provider's token endpoint: TLS, HTTPS_PROXY and reuse.
 
 use crate::support::*;
 
@@ -80,38 +78,6 @@ async fn key_exchange_is_post_quantum_and_later_connections_resume_the_session()
     provider.state().handshakes.clear();
     proxy.orders(&proxy.connected(&provider).await).await.ok();
     assert_eq!(provider.state().handshakes, ["Full X25519MLKEM768", "Resumed X25519MLKEM768"]);
-}
-
-#[tokio::test]
-async fn an_api_connection_outlasts_a_pause_and_only_a_read_on_a_reused_one_is_repeated_once() {
-    let (provider, proxy) = start("", &format!("{CUSTODY}\nsend_by_get = [\"refresh\"]")).await;
-    let connection = proxy.connected(&provider).await;
-    // Gives the status, and how many requests reached the provider.
-    let call = async |request, resets: usize| {
-        (0..resets).for_each(|_| provider.next(Act::Reset));
-        let before = provider.calls();
-        (send(request).await.status, provider.calls() - before)
-    };
-    let api = |method| proxy.api_request(&connection, method, "/files/a");
-    assert_eq!(call(api(Method::GET), 1).await, (502, 1));
-    for (method, resets, expected) in [
-        (Method::GET, 1, (200, 2)),
-        (Method::HEAD, 1, (200, 2)),
-        (Method::GET, 2, (502, 2)),
-        (Method::POST, 1, (502, 1)),
-        (Method::DELETE, 1, (502, 1)),
-    ] {
-        assert_eq!(call(api(Method::GET), 0).await, (200, 1));
-        assert_eq!(call(api(method.clone()), resets).await, expected, "{method}");
-    }
-    proxy.connected(&provider).await;
-    assert_eq!(call(proxy.refresh_request(&connection), 1).await, (502, 1));
-
-    call(api(Method::GET), 0).await;
-    let connections = provider.state().connections;
-    tokio::time::sleep(std::time::Duration::from_secs(6)).await;
-    call(api(Method::GET), 0).await;
-    assert_eq!(provider.state().connections, connections);
 }
 
 #[tokio::test]

@@ -73,6 +73,7 @@ settings! {
     }
     derived {
         https_proxy: Option<Url> = env.get("HTTPS_PROXY").or(env.get("https_proxy")).map(http_proxy).transpose()?;
+        no_proxy: String = env.get("NO_PROXY").or(env.get("no_proxy")).unwrap_or_default().to_owned();
     }
 }
 

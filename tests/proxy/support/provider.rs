@@ -73,6 +73,8 @@ impl Act {
 pub struct State {
     pub requests: Vec<Recorded>,
     pub connections: usize,
+    /// The heads of the CONNECT requests.
+    pub tunnels: Vec<String>,
     /// The kind and the key exchange of each TLS handshake.
     pub handshakes: Vec<String>,
     pub expires_in: u64,
@@ -163,6 +165,7 @@ impl Provider {
             while !head.ends_with(b"\r\n\r\n") {
                 head.push(stream.read_u8().await?);
             }
+            self.state().tunnels.push(String::from_utf8_lossy(&head[1..]).to_lowercase());
             stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n").await?;
         }
         let stream = tls.accept(stream).await?;

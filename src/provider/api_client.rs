@@ -1,0 +1,109 @@
+//! Sends API calls on connections that it keeps. reqwest would take a sixth of each call's time, and does not say
+//! whether a connection was reused.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use hyper::body::Incoming;
+use hyper::client::conn::TrySendError;
+use hyper::client::conn::http1::SendRequest;
+use hyper::header::USER_AGENT;
+use hyper::{Request, Response};
+use parking_lot::Mutex;
+
+use super::Stream;
+use super::dial::Dialer;
+use super::outbound::broken;
+use crate::rules::Refusal;
+
+const LONGEST_IDLE: Duration = Duration::from_secs(90);
+const TIDY_INTERVAL: Duration = Duration::from_secs(10);
+
+type Sent = Result<Response<Incoming>, Refusal>;
+
+pub struct ApiClient {
+    dialer: Dialer,
+    /// In the order of their last replies. One whose body is still being read is here too, but is not ready.
+    kept: Arc<Mutex<VecDeque<Connection>>>,
+    /// Where each account has a host of its own, idle connections could otherwise use up the process's sockets.
+    most_kept: usize,
+}
+
+struct Connection {
+    origin: String,
+    sender: SendRequest<Stream>,
+    last_used: Instant,
+}
+
+impl Connection {
+    fn may_be_reused(&self) -> bool {
+        !self.sender.is_closed() && self.last_used.elapsed() < LONGEST_IDLE
+    }
+}
+
+impl ApiClient {
+    pub fn new(dialer: Dialer, most_kept: usize) -> Self {
+        let kept = Arc::<Mutex<VecDeque<Connection>>>::default();
+        let to_tidy = kept.clone();
+        tokio::spawn(async move {
+            loop {
+                tokio::time::sleep(TIDY_INTERVAL).await;
+                to_tidy.lock().retain(Connection::may_be_reused);
+            }
+        });
+        Self { dialer, kept, most_kept }
+    }
+
+    /// The provider gets the request at most once.
+    pub async fn send(&self, origin: &str, mut request: Request<Stream>) -> Sent {
+        while let Some(connection) = self.take(origin) {
+            match self.exchange(connection, request).await {
+                Ok(response) => return Ok(response),
+                // hyper gives a request back only if it has written none of it.
+                Err(mut failure) => request = failure.take_message().ok_or_else(|| broken(failure.error()))?,
+            }
+        }
+        Box::pin(self.send_on_a_new_connection(origin, request)).await
+    }
+
+    /// For a request that changes nothing. If it fails on a reused connection, it is sent once more on a new one.
+    pub async fn read(&self, origin: &str, request: impl Fn() -> Result<Request<Stream>, Refusal>) -> Sent {
+        if let Some(connection) = self.take(origin)
+            && let Ok(response) = self.exchange(connection, request()?).await
+        {
+            return Ok(response);
+        }
+        Box::pin(self.send_on_a_new_connection(origin, request()?)).await
+    }
+
+    async fn send_on_a_new_connection(&self, origin: &str, request: Request<Stream>) -> Sent {
+        let sender = self.dialer.dial(origin).await?;
+        self.kept.lock().retain(Connection::may_be_reused);
+        let connection = Connection { origin: origin.to_owned(), sender, last_used: Instant::now() };
+        self.exchange(connection, request).await.map_err(|failure| broken(failure.error()))
+    }
+
+    /// The one that was used last is the least likely to be closing.
+    fn take(&self, origin: &str) -> Option<Connection> {
+        let mut kept = self.kept.lock();
+        let newest = kept.iter().rposition(|connection| connection.origin == origin && connection.sender.is_ready())?;
+        kept.remove(newest).filter(Connection::may_be_reused)
+    }
+
+    #[allow(clippy::result_large_err, reason = "hyper's error carries the unsent request")]
+    async fn exchange(
+        &self,
+        mut connection: Connection,
+        mut request: Request<Stream>,
+    ) -> Result<Response<Incoming>, TrySendError<Request<Stream>>> {
+        request.headers_mut().entry(USER_AGENT).or_insert_with(|| self.dialer.user_agent.clone());
+        let response = connection.sender.try_send_request(request).await?;
+        let mut kept = self.kept.lock();
+        kept.push_back(Connection { last_used: Instant::now(), ..connection });
+        if kept.len() > self.most_kept {
+            kept.pop_front();
+        }
+        Ok(response)
+    }
+}
