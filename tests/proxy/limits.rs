@@ -113,10 +113,12 @@ async fn each_install_has_its_own_rate() {
     }
     // API calls and page sessions leave the allowance for tokens alone.
     proxy.refresh(&busy).await.ok();
+    let started = std::time::Instant::now();
     for reply in [proxy.orders(&busy).await, proxy.refresh(&busy).await] {
         let wait: u64 = reply.refused("429 rate_limited retry").header("retry-after").parse().unwrap();
         assert!((1..=31).contains(&wait));
     }
+    assert!(started.elapsed().as_millis() >= 200, "each refusal comes after a pause");
     proxy.refresh(&quiet).await.ok();
 }
 

@@ -15,6 +15,7 @@ use poem::Endpoint;
 use poem::web::{LocalAddr, RemoteAddr};
 use tokio::sync::Notify;
 
+use super::brake::Brake;
 use super::client_address::{ClientAddress, client_address};
 use super::cors::Cors;
 use crate::http::pages::{self, Frame};
@@ -45,6 +46,7 @@ pub struct Gateway {
     pub metrics: Option<Metrics>,
     /// Tells idle connections that others are waiting for a place.
     pub crowded: Notify,
+    brake: Brake,
     last_warning: Mutex<Option<Instant>>,
 }
 
@@ -54,6 +56,7 @@ impl Gateway {
             proxy,
             metrics: proxy.config.metrics_listen.map(|_| Metrics::new(proxy.config.redis_url.is_some())),
             crowded: Notify::new(),
+            brake: Brake::new(proxy.config.limits.connections),
             last_warning: Mutex::new(None),
         }
     }
@@ -110,7 +113,11 @@ impl Gateway {
         if let Some(what) = route.renewal.filter(|_| key_is_old) {
             response.headers_mut().insert(RENEW, HeaderValue::from_static(what));
         }
+        let cause = refusal.as_ref().map(|refusal| refusal.cause);
         line.outcome = Some((response.status().as_u16(), refusal));
+        if let Some(cause) = cause {
+            self.brake.before_refusing(cause).await;
+        }
         response
     }
 

@@ -1,6 +1,7 @@
 //! Accepting connections, and stopping. hyper serves them directly, because poem's own server has no
 //! header timeout, no connection limit and unlimited h2c streams.
 
+mod brake;
 mod client_address;
 mod connection;
 mod cors;
