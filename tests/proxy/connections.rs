@@ -54,6 +54,19 @@ async fn a_body_that_was_read_leaves_the_connection_open() {
 }
 
 #[tokio::test]
+async fn a_refusal_leaves_the_connection_open_only_if_the_whole_body_has_arrived() {
+    let (_, proxy) = start("", "").await;
+    let mut stream = TcpStream::connect(&proxy.address).await.unwrap();
+    let smuggled = "GET /nowhere HTTP/1.1\r\n\r\n";
+    for (missing, closes) in [(0, false), (0, false), (1, true)] {
+        let request =
+            format!("POST /refresh HTTP/1.1\r\ncontent-length: {}\r\n\r\n{smuggled}", smuggled.len() + missing);
+        let reply = exchange(&mut stream, request.as_bytes()).await;
+        assert!(reply.starts_with("HTTP/1.1 401") && reply.contains("connection: close") == closes, "{reply}");
+    }
+}
+
+#[tokio::test]
 async fn an_idle_connection_outlasts_header_timeout_and_a_slow_head_does_not() {
     let (_, proxy) = start("limits.header_timeout = 1", "").await;
     let mut stream = TcpStream::connect(&proxy.address).await.unwrap();

@@ -6,7 +6,7 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -124,6 +124,18 @@ impl WatchedBody {
         *requests.latest.lock() = Some(Instant::now());
         requests.body_is_unread.store(!body.is_end_stream(), Relaxed);
         if body.is_end_stream() { Stream::default() } else { Stream::new(Self(body, requests.clone())) }
+    }
+}
+
+/// A refused request's body has often arrived whole. Taking it keeps the connection, which a load balancer shares out.
+impl Drop for WatchedBody {
+    fn drop(&mut self) {
+        if !self.0.is_end_stream()
+            && let Poll::Ready(Some(Ok(_))) = Pin::new(&mut self.0).poll_frame(&mut Context::from_waker(Waker::noop()))
+            && self.0.is_end_stream()
+        {
+            self.1.body_is_unread.store(false, Relaxed);
+        }
     }
 }
 
