@@ -35,19 +35,20 @@ impl Memory {
         unsealed: &UnsealedToken,
         call: impl FnOnce(Digest) -> BoxFuture<'static, Outcome>,
     ) -> Pending {
-        let digest = owner.digest_of(&unsealed.token);
+        let refresh = Refresh::new(owner.clone(), unsealed.clone(), self.config.limits.provider_timeout);
+        let digest = refresh.digest;
         let mut local = self.local.lock();
         let pending = local.running.get(&digest).map(watch::Sender::subscribe).unwrap_or_else(|| {
             let (waiters, pending) = watch::channel(None);
             local.running.insert(digest, waiters.clone());
-            let refresh = Refresh::new(owner.clone(), unsealed.clone(), self.config.limits.provider_timeout);
-            self.detached_calls.spawn(self.run(refresh, waiters, call(digest)));
+            // Spawning copies a future several times, and this one is large.
+            self.detached_calls.spawn(Box::pin(self.run(Box::new(refresh), waiters, call(digest))));
             pending
         });
         Pending(pending)
     }
 
-    async fn run(&self, mut refresh: Refresh, waiters: Waiters, call: BoxFuture<'_, Outcome>) {
+    async fn run(&self, mut refresh: Box<Refresh>, waiters: Waiters, call: BoxFuture<'_, Outcome>) {
         let outcome = AssertUnwindSafe(self.settle(&mut refresh, &waiters, call)).catch_unwind().await;
         let outcome = outcome.unwrap_or_else(|_| Err(Cause::Internal.because("The refresh failed inside the proxy.")));
         self.local.lock().running.remove(&refresh.digest);
@@ -60,8 +61,8 @@ impl Memory {
     }
 
     async fn settle(&self, refresh: &mut Refresh, waiters: &Waiters, call: BoxFuture<'_, Outcome>) -> Outcome {
-        let (mut news, our_name) = (refresh.changes_before(), seal::random_id());
-        self.apply_here(&refresh.owner, &news);
+        let our_name = seal::random_id();
+        let mut news = self.apply_here(&refresh.owner, refresh.changes_before());
         let (started, mut pause) = (Instant::now(), FIRST_POLL);
         let (outcome, changes, lease) = loop {
             let (known, lease) = self.claim(refresh, &our_name, &std::mem::take(&mut news)).await;
@@ -87,11 +88,13 @@ impl Memory {
     /// Tries for the lease, and gives all that both memories know of the token.
     async fn claim(&self, Refresh { owner, digest, .. }: &Refresh, name: &str, news: &[Change]) -> (Known, Lease) {
         let (shared, lease) = match &self.shared {
-            Some(shared) => shared.claim(*digest, name, news).await,
+            Some(shared) => Box::pin(shared.claim(*digest, name, news)).await,
             None => (Known::default(), Lease::NotShared),
         };
         let mut known = shared.or(self.local.lock().recall(digest));
-        known.is_dead = known.is_dead || self.leads_to_a_dead_token(owner, known.successor.clone()).await;
+        if !known.is_dead && known.successor.is_some() {
+            known.is_dead = Box::pin(self.leads_to_a_dead_token(owner, known.successor.clone())).await;
+        }
         (known, lease)
     }
 
@@ -175,21 +178,24 @@ impl Memory {
     }
 
     async fn record(&self, owner: &Identity, changes: Vec<Change>, lease: Option<(Digest, &str)>) {
-        self.apply_here(owner, &changes);
+        let changes = self.apply_here(owner, changes);
         if let Some(shared) = &self.shared {
-            shared.record(&changes, lease).await;
+            Box::pin(shared.record(&changes, lease)).await;
         }
     }
 
-    fn apply_here(&self, owner: &Identity, changes: &[Change]) {
+    /// Gives back what Redis must be told too.
+    fn apply_here(&self, owner: &Identity, changes: Vec<Change>) -> Vec<Change> {
+        let to_share = if self.shared.is_some() { changes.clone() } else { Vec::new() };
         let mut local = self.local.lock();
         for change in changes {
             match change {
                 // Redis has these for the other replicas. A copy here would be given a second time.
                 Change::Answered(_, answer) if self.shared.is_some() && answer.given_to != GivenTo::Everyone => {}
-                _ => local.apply(owner, change.clone()),
+                _ => local.apply(owner, change),
             }
         }
+        to_share
     }
 }
 

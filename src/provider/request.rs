@@ -102,7 +102,7 @@ impl Call {
             return self.with_json(&object.into());
         }
         self.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/x-www-form-urlencoded"));
-        self.body = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+        self.body = form_urlencoded::Serializer::new(String::with_capacity(256)).extend_pairs(fields).finish();
         self
     }
 

@@ -39,6 +39,9 @@ pub fn shareable(
 ) -> Result<Fields, Refusal> {
     grant.keep_only_shared_fields(app);
     let mut extra = std::mem::take(&mut grant.extra);
+    if extra.is_empty() {
+        return Ok(extra);
+    }
     let mut scrubber = Scrubber { custody: app.custody, hidden: Vec::new(), sealed: Vec::new() };
     scrubber.hidden.extend(app.secrets.iter().map(|secret| secret.expose().to_owned()));
     scrubber.hidden.extend(grant.refresh_token.iter().map(|token| token.expose().to_owned()));

@@ -173,8 +173,7 @@ pub fn issue_tokens(
         token: grant.access_token,
         expires_at: snapshot.now + lifetime,
         refresh_token_left_out: provider_refresh.is_some() && !pair_fits,
-        refresh_token: provider_refresh
-            .filter(|_| app.revoke.as_ref().map(|revoke| revoke.revoke_token).is_some() && pair_fits),
+        refresh_token: provider_refresh.filter(|_| app.revoke.is_some() && pair_fits),
         token_host: grant.token_host,
         region: context.region.clone(),
         account: context.account.clone(),
