@@ -9,7 +9,7 @@ use crate::rules::Identity;
 /// Keyed at random, so nobody can aim for another's share.
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Holder(u64);
 
 impl Holder {

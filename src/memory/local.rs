@@ -24,12 +24,13 @@ pub struct LocalMemory {
     /// Of the tokens that do not rotate.
     pub allowances: Table<Allowance>,
     pub revoked: Table<Revocation>,
-    answers: Table<(Identity, Answer)>,
+    /// In one allocation, the two would be rounded up to a sixth more.
+    answers: Table<(Box<Identity>, Answer)>,
     superseded: Table<Successor>,
     dead: Table<()>,
 }
 
-impl Weigh for (Identity, Answer) {
+impl Weigh for (Box<Identity>, Answer) {
     fn bytes(&self) -> usize {
         self.0.hosts.iter().map(String::len).sum::<usize>() + self.1.bytes()
     }
@@ -83,7 +84,7 @@ impl LocalMemory {
         match change {
             Change::Answered(digest, answer) => {
                 let room = if self.answers.can_spare(answer.bytes()) { usize::MAX } else { EXTRA_ALWAYS_KEPT };
-                self.answers.insert(holder, digest, (owner.clone(), answer.trimmed(room)));
+                self.answers.insert(holder, digest, (Box::new(owner.clone()), answer.trimmed(room)));
             }
             Change::AnswerTaken(digest) => self.answers.remove(&digest),
             Change::Superseded(digest, successor) => {

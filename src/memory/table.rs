@@ -1,13 +1,13 @@
 //! A table bounded in entries, bytes and age, keyed by hashes so that it holds no token as a key.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
 use lru::LruCache;
 
 use super::Holder;
-use crate::seal::Digest;
+use crate::seal::{Digest, ShortDigest};
 
 const BYTES_PER_ENTRY: usize = 4 << 10;
 
@@ -15,21 +15,24 @@ const BYTES_PER_ENTRY: usize = 4 << 10;
 pub struct Table<V> {
     within_share: Queue<V>,
     beyond_share: Queue<V>,
-    /// What each holder has in `within_share`, in units of an ordinary entry.
-    held: HashMap<Holder, u32>,
+    /// What each holder has in `within_share`, in units of an ordinary entry. As holders come and go, a hash map
+    /// would grow to three times the size.
+    held: BTreeMap<Holder, u32>,
     share: u32,
+    created: Instant,
     lifetime: Duration,
     capacity: usize,
 }
 
 struct Queue<V> {
     /// Only `insert` moves an entry, so the order is that of age.
-    entries: LruCache<Digest, Entry<V>>,
+    entries: LruCache<ShortDigest, Entry<V>>,
     bytes: usize,
 }
 
 struct Entry<V> {
-    since: Instant,
+    /// On the table's own clock, which takes half the room of an `Instant`.
+    expires_at: u64,
     holder: Holder,
     value: V,
 }
@@ -66,17 +69,17 @@ impl<V: Weigh> Queue<V> {
         Self { entries: LruCache::unbounded(), bytes: 0 }
     }
 
-    fn push(&mut self, digest: Digest, entry: Entry<V>) {
+    fn push(&mut self, digest: ShortDigest, entry: Entry<V>) {
         self.bytes += entry.value.bytes();
         self.entries.push(digest, entry);
     }
 
-    fn pop(&mut self, digest: &Digest) -> Option<Entry<V>> {
+    fn pop(&mut self, digest: &ShortDigest) -> Option<Entry<V>> {
         self.entries.pop(digest).inspect(|entry| self.bytes -= entry.value.bytes())
     }
 
-    fn oldest(&self) -> Option<(Digest, Instant)> {
-        self.entries.peek_lru().map(|(digest, entry)| (*digest, entry.since))
+    fn oldest(&self) -> Option<(ShortDigest, u64)> {
+        self.entries.peek_lru().map(|(digest, entry)| (*digest, entry.expires_at))
     }
 }
 
@@ -84,7 +87,15 @@ impl<V: Weigh> Table<V> {
     pub fn new(capacity: usize, lifetime: Duration) -> Self {
         // By default that is 39, and a paced grant makes 25 refreshes within the grace.
         let share = (capacity / 256).max(2) as u32;
-        Self { within_share: Queue::new(), beyond_share: Queue::new(), held: HashMap::new(), share, lifetime, capacity }
+        Self {
+            within_share: Queue::new(),
+            beyond_share: Queue::new(),
+            held: BTreeMap::new(),
+            created: Instant::now(),
+            share,
+            lifetime,
+            capacity,
+        }
     }
 
     /// Whether this much more would still leave most of the budget to the entries that follow.
@@ -93,15 +104,18 @@ impl<V: Weigh> Table<V> {
     }
 
     pub fn get(&mut self, digest: &Digest) -> Option<&V> {
-        self.drop_expired();
-        let entry = self.within_share.entries.peek(digest).or_else(|| self.beyond_share.entries.peek(digest));
+        self.drop_expired(self.now());
+        let digest = digest.short();
+        let entry = self.within_share.entries.peek(&digest).or_else(|| self.beyond_share.entries.peek(&digest));
         entry.map(|entry| &entry.value)
     }
 
     pub fn insert(&mut self, holder: Holder, digest: Digest, value: V) {
-        self.remove(&digest);
-        self.drop_expired();
-        let (entry, held) = (Entry { since: Instant::now(), holder, value }, self.held.entry(holder).or_default());
+        let (digest, now) = (digest.short(), self.now());
+        self.pop(&digest);
+        self.drop_expired(now);
+        let entry = Entry { expires_at: now + self.lifetime.as_millis() as u64, holder, value };
+        let held = self.held.entry(holder).or_default();
         if *held < self.share {
             *held += entry.units();
             self.within_share.push(digest, entry);
@@ -109,11 +123,15 @@ impl<V: Weigh> Table<V> {
             self.beyond_share.push(digest, entry);
         }
         while let Some((oldest, _)) = self.queue_to_shorten().and_then(Queue::oldest) {
-            self.remove(&oldest);
+            self.pop(&oldest);
         }
     }
 
     pub fn remove(&mut self, digest: &Digest) {
+        self.pop(&digest.short());
+    }
+
+    fn pop(&mut self, digest: &ShortDigest) {
         let Some(entry) = self.within_share.pop(digest) else {
             return drop(self.beyond_share.pop(digest));
         };
@@ -126,7 +144,7 @@ impl<V: Weigh> Table<V> {
     pub fn remove_where(&mut self, unwanted: impl Fn(&V) -> bool) {
         let entries = self.within_share.entries.iter().chain(&self.beyond_share.entries);
         let digests: Vec<_> = entries.filter(|(_, entry)| unwanted(&entry.value)).map(|(digest, _)| *digest).collect();
-        digests.iter().for_each(|digest| self.remove(digest));
+        digests.iter().for_each(|digest| self.pop(digest));
     }
 
     fn bytes(&self) -> usize {
@@ -141,14 +159,18 @@ impl<V: Weigh> Table<V> {
         is_full.then_some(if is_greedy { beyond } else { &self.within_share })
     }
 
-    fn drop_expired(&mut self) {
-        let now = Instant::now();
+    /// In milliseconds.
+    fn now(&self) -> u64 {
+        self.created.elapsed().as_millis() as u64
+    }
+
+    fn drop_expired(&mut self, now: u64) {
         while let Some((digest, _)) = [self.within_share.oldest(), self.beyond_share.oldest()]
             .into_iter()
             .flatten()
-            .find(|(_, since)| now - *since >= self.lifetime)
+            .find(|(_, expires_at)| now >= *expires_at)
         {
-            self.remove(&digest);
+            self.pop(&digest);
         }
     }
 }

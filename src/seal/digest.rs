@@ -14,6 +14,15 @@ use super::base64url;
 #[serde(into = "String", try_from = "String")]
 pub struct Digest([u8; 32]);
 
+/// Half of one. Finding another input for a given 128 bits is still out of anyone's reach.
+pub type ShortDigest = [u8; 16];
+
+impl Digest {
+    pub fn short(&self) -> ShortDigest {
+        std::array::from_fn(|index| self.0[index])
+    }
+}
+
 /// One hash of several parts. Each is length-prefixed, so no two lists collide.
 pub fn digest(parts: &[&str]) -> Digest {
     let mut hasher = Sha256::new();

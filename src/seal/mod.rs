@@ -13,7 +13,7 @@ mod token;
 pub use assertion::PrivateKey;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-pub use digest::{Digest, digest, fingerprint};
+pub use digest::{Digest, ShortDigest, digest, fingerprint};
 #[cfg(any(test, feature = "demo", feature = "fuzzing"))]
 pub use hs256::sign_with_secret;
 pub use hs256::{hex_mac, verify_with_secret};

@@ -60,7 +60,7 @@ pub struct Partner {
 pub struct Answer {
     /// Without its `extra`, which takes dozens of times less room as text.
     grant: Grant,
-    extra: String,
+    extra: Box<str>,
     answered_at: u64,
     #[serde(rename = "audience")]
     pub given_to: GivenTo,
@@ -80,7 +80,7 @@ pub enum GivenTo {
 impl Answer {
     pub fn new(grant: &Grant, given_to: GivenTo, now: u64) -> Self {
         let mut grant = grant.clone();
-        let extra = Value::from(std::mem::take(&mut grant.extra)).to_string();
+        let extra = Value::from(std::mem::take(&mut grant.extra)).to_string().into();
         Self { grant, extra, answered_at: now, given_to }
     }
 
@@ -90,7 +90,7 @@ impl Answer {
             let mut extra: Map<String, Value> = serde_json::from_str(&self.extra).unwrap_or_default();
             let mut fits = fits_in(room);
             extra.retain(|name, value| fits(name, value));
-            self.extra = Value::from(extra).to_string();
+            self.extra = Value::from(extra).to_string().into();
         }
         self
     }
