@@ -6,6 +6,7 @@ WORKDIR /build
 
 # The dependencies get a layer of their own, which lasts until the manifest changes.
 COPY scripts/cargo-static scripts/
+COPY .cargo/ .cargo/
 COPY Cargo.toml Cargo.lock ./
 RUN mkdir src && touch src/lib.rs \
  && scripts/cargo-static build --lib \
