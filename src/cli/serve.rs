@@ -22,7 +22,8 @@ pub fn run(settings: &Settings) -> Outcome {
     let config = proxy.config;
     http::start_logging(config)?;
     proxy.follow_blocked_file()?;
-    // Each connection may need a second socket to the provider, and as many again may be kept idle. If this fails, accepting backs off.
+    // Each connection may need a second socket to the provider, and as many again may be kept idle.
+    // If this fails, accepting backs off.
     let _ = rlimit::increase_nofile_limit(config.limits.connections as u64 * 3 + 256);
     block_on(async {
         let stop = stop_signal()?;

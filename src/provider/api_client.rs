@@ -2,6 +2,7 @@
 //! whether a connection was reused.
 
 use std::collections::VecDeque;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,6 +12,7 @@ use hyper::client::conn::http1::SendRequest;
 use hyper::header::USER_AGENT;
 use hyper::{Request, Response};
 use parking_lot::Mutex;
+use tokio::time::timeout;
 
 use super::Stream;
 use super::dial::Dialer;
@@ -18,6 +20,7 @@ use super::outbound::broken;
 use crate::rules::Refusal;
 
 const LONGEST_IDLE: Duration = Duration::from_secs(90);
+const SLOW_DIAL: Duration = Duration::from_secs(1);
 const TIDY_INTERVAL: Duration = Duration::from_secs(10);
 
 type Sent = Result<Response<Incoming>, Refusal>;
@@ -60,8 +63,10 @@ impl ApiClient {
         while let Some(connection) = self.take(origin) {
             match self.exchange(connection, request).await {
                 Ok(response) => return Ok(response),
-                // hyper gives a request back only if it has written none of it.
-                Err(mut failure) => request = failure.take_message().ok_or_else(|| broken(failure.error()))?,
+                Err(mut failure) => match failure.take_message() {
+                    Some(unsent) => request = unsent,
+                    None => return Err(broken(failure.error())),
+                },
             }
         }
         Box::pin(self.send_on_a_new_connection(origin, request)).await
@@ -78,10 +83,23 @@ impl ApiClient {
     }
 
     async fn send_on_a_new_connection(&self, origin: &str, request: Request<Stream>) -> Sent {
-        let sender = self.dialer.dial(origin).await?;
+        let connection = self.open(origin).await?;
+        // Only a new connection makes the list longer, and dead ones must not push live ones out.
         self.kept.lock().retain(Connection::may_be_reused);
-        let connection = Connection { origin: origin.to_owned(), sender, last_used: Instant::now() };
         self.exchange(connection, request).await.map_err(|failure| broken(failure.error()))
+    }
+
+    /// Where new connections stall, it settles for one that has become free meanwhile.
+    async fn open(&self, origin: &str) -> Result<Connection, Refusal> {
+        let mut dialing = pin!(self.dialer.dial(origin));
+        loop {
+            if let Ok(sender) = timeout(SLOW_DIAL, &mut dialing).await {
+                return Ok(Connection { origin: origin.to_owned(), sender: sender?, last_used: Instant::now() });
+            }
+            if let Some(connection) = self.take(origin) {
+                return Ok(connection);
+            }
+        }
     }
 
     /// The one that was used last is the least likely to be closing.

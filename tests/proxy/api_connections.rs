@@ -1,6 +1,7 @@
 //! Connections to the provider's API, which have a client of their own: TLS, HTTPS_PROXY and reuse.
 
 use reqwest::Method;
+use tokio::net::{TcpListener, TcpStream};
 
 use crate::support::*;
 
@@ -55,7 +56,7 @@ async fn https_calls_take_the_tunnel_with_its_password_unless_no_proxy_names_the
 
 #[tokio::test]
 async fn a_host_that_never_completes_the_handshake_has_been_sent_nothing() {
-    let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let reply =
         first_call(&format!("https://{}", silent.local_addr().unwrap()), "limits.provider_timeout = 2", |run| run)
             .await;
@@ -124,4 +125,27 @@ async fn an_api_connection_outlasts_a_pause_and_only_a_read_on_a_reused_one_is_r
     tokio::time::sleep(std::time::Duration::from_secs(6)).await;
     call(api(Method::GET), 0).await;
     assert_eq!(provider.state().connections, connections);
+}
+
+#[tokio::test]
+async fn a_call_takes_a_freed_connection_while_new_ones_stall() {
+    let (authority, provider) = (Authority::new(), Provider::start().await);
+    let api = Provider::listen(Some(authority.acceptor(&["localhost"]))).await;
+    let door = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let app = format!("{CUSTODY}\napi_url = \"https://localhost:{}\"", door.local_addr().unwrap().port());
+    let proxy = Run::with(settings(&provider, ROOTS, &app)).file("ca.pem", authority.pem()).serve().await;
+    let connection = proxy.connected(&provider).await;
+    api.next(Act::Hold);
+    let admit_only_the_first = async {
+        let (mut first, _) = door.accept().await.unwrap();
+        let mut onward = TcpStream::connect(("127.0.0.1", api.port)).await.unwrap();
+        tokio::spawn(async move { tokio::io::copy_bidirectional(&mut first, &mut onward).await });
+        let stalled = door.accept().await.unwrap();
+        api.reaches_calls(1).await;
+        api.release();
+        stalled
+    };
+    let (first, second, _stalled) =
+        tokio::join!(proxy.orders(&connection), proxy.orders(&connection), admit_only_the_first);
+    assert_eq!((first.status, second.status, api.state().connections), (200, 200, 1));
 }
