@@ -115,6 +115,8 @@ impl Gateway {
         }
         let cause = refusal.as_ref().map(|refusal| refusal.cause);
         line.outcome = Some((response.status().as_u16(), refusal));
+        // The pause is not part of the time that is logged.
+        drop(line);
         if let Some(cause) = cause {
             self.brake.before_refusing(cause).await;
         }
