@@ -74,7 +74,9 @@ async fn assert_nothing_leaks(log_format: &str, app: &str) {
         );
     }
     send(proxy.api_request(&connection, Method::GET, "/orders?token=MARKED")).await;
-    proxy.revoke(&connection, "refresh_token").await;
+    let last = proxy.revoke(&connection, "refresh_token").await;
+    // A line may be written just after its reply.
+    eventually("the last request is logged", async || proxy.log().contains(last.header("x-request-id"))).await;
     urls.extend(provider.state().requests.iter().map(|request| request.target.replace("/orders?token=MARKED", "")));
 
     let mut outputs = vec![proxy.log(), proxy.run.succeeds(&["check"])];
