@@ -1,6 +1,6 @@
 //! A timeout that survives a pause of the whole process.
 
-use std::pin::pin;
+use std::pin::Pin;
 use std::time::Duration;
 
 use tokio::time::{Instant, timeout, timeout_at};
@@ -11,8 +11,10 @@ const LAST_LOOKS: u32 = 10;
 
 /// Platforms that scale to zero take the CPU away between requests. Timers then fire before the sockets are read, so
 /// this looks a few more times, and for longer if it overslept.
-pub async fn patiently<T>(limit: Duration, work: impl Future<Output = T>) -> Option<T> {
-    let (mut work, deadline) = (pin!(work), Instant::now() + limit);
+///
+/// It takes the work pinned, because an `async fn` would keep a second copy of a future passed by value.
+pub async fn patiently<T>(limit: Duration, mut work: Pin<&mut impl Future<Output = T>>) -> Option<T> {
+    let deadline = Instant::now() + limit;
     if let Ok(done) = timeout_at(deadline, &mut work).await {
         return Some(done);
     }

@@ -45,7 +45,7 @@ impl Proxy {
     ) -> Result<T, Refusal> {
         let waiting = async {
             let mut call = pin!(call);
-            match patiently(self.config.limits.provider_timeout, &mut call).await {
+            match patiently(self.config.limits.provider_timeout, call.as_mut()).await {
                 Some(outcome) => outcome,
                 None if self.memory.detached_calls.is_closed() => call.await,
                 None => Err(Refusal::timed_out()),

@@ -1,5 +1,6 @@
 //! One round trip to Redis. These are all the commands that the proxy sends.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use redis::aio::{ConnectionLike, MultiplexedConnection};
@@ -58,7 +59,8 @@ impl Commands {
         if self.pipeline.is_empty() {
             return Replies::Received(Vec::new());
         }
-        match patiently(COMMAND_TIMEOUT, connection.req_packed_commands(&self.pipeline, 0, self.pipeline.len())).await {
+        let sending = pin!(connection.req_packed_commands(&self.pipeline, 0, self.pipeline.len()));
+        match patiently(COMMAND_TIMEOUT, sending).await {
             Some(Ok(values)) => Replies::Received(values),
             _ => Replies::Lost,
         }

@@ -1,6 +1,7 @@
 //! The connection to Redis: noticing that it is lost, getting it back, and catching up on what was not written.
 
 use std::collections::VecDeque;
+use std::pin::pin;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -163,7 +164,7 @@ impl Link {
         let probe = if kept.is_some() { probe::heartbeat } else { probe::everything };
         let mut connection = match kept {
             Some(connection) => connection,
-            None => match patiently(CONNECT_TIMEOUT, connect(self.config, self.address, &self.trouble)).await {
+            None => match patiently(CONNECT_TIMEOUT, pin!(connect(self.config, self.address, &self.trouble))).await {
                 Some(connected) => connected.map_err(|cause| format!("cannot connect: {cause}"))?,
                 None => return Err("connecting timed out".to_owned()),
             },
