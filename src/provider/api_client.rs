@@ -23,7 +23,7 @@ const LONGEST_IDLE: Duration = Duration::from_secs(90);
 const SLOW_DIAL: Duration = Duration::from_secs(1);
 const TIDY_INTERVAL: Duration = Duration::from_secs(10);
 
-type Sent = Result<Response<Incoming>, Refusal>;
+type Outcome = Result<Response<Incoming>, Refusal>;
 
 pub struct ApiClient {
     dialer: Dialer,
@@ -59,7 +59,7 @@ impl ApiClient {
     }
 
     /// The provider gets the request at most once.
-    pub async fn send(&self, origin: &str, mut request: Request<Stream>) -> Sent {
+    pub async fn send(&self, origin: &str, mut request: Request<Stream>) -> Outcome {
         while let Some(connection) = self.take(origin) {
             match self.exchange(connection, request).await {
                 Ok(response) => return Ok(response),
@@ -69,20 +69,20 @@ impl ApiClient {
                 },
             }
         }
-        Box::pin(self.send_on_a_new_connection(origin, request)).await
+        Box::pin(self.open_and_send(origin, request)).await
     }
 
-    /// For a request that changes nothing. If it fails on a reused connection, it is sent once more on a new one.
-    pub async fn read(&self, origin: &str, request: impl Fn() -> Result<Request<Stream>, Refusal>) -> Sent {
+    /// For a request that changes nothing. If it fails on a reused connection, it is sent once more on another.
+    pub async fn read(&self, origin: &str, request: impl Fn() -> Result<Request<Stream>, Refusal>) -> Outcome {
         if let Some(connection) = self.take(origin)
             && let Ok(response) = self.exchange(connection, request()?).await
         {
             return Ok(response);
         }
-        Box::pin(self.send_on_a_new_connection(origin, request()?)).await
+        Box::pin(self.open_and_send(origin, request()?)).await
     }
 
-    async fn send_on_a_new_connection(&self, origin: &str, request: Request<Stream>) -> Sent {
+    async fn open_and_send(&self, origin: &str, request: Request<Stream>) -> Outcome {
         let connection = self.open(origin).await?;
         // Only a new connection makes the list longer, and dead ones must not push live ones out.
         self.kept.lock().retain(Connection::may_be_reused);

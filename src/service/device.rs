@@ -36,7 +36,8 @@ impl<'a> Issuer<'a> {
         let mut stored = proxy.device_of(&ticket).await?.ok_or_else(standard::device_expired)?;
         let verified = standard::collect(&snapshot, install, stored.0.stage.clone())?;
         let outcome = proxy.redeem(self.record, &verified).await;
-        if outcome.as_ref().map_or_else(|refusal| refusal.already_sent.is_some(), |_| true) {
+        let is_unsent = outcome.as_ref().is_err_and(|refusal| refusal.already_sent.is_none());
+        if !is_unsent {
             // This only forgets the code sooner. Like any other, it is kept from a second use by being marked as spent.
             let _ = proxy.move_device(&mut stored, DeviceStage::Collected).await;
         }
