@@ -3,30 +3,31 @@
 use std::io;
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::Body;
 use http_body_util::combinators::BoxBody;
 use hyper::body::Incoming;
-use hyper::header::{CONTENT_LENGTH, HeaderMap};
+use hyper::header::{CONNECTION, CONTENT_LENGTH, HeaderMap, HeaderValue, TRANSFER_ENCODING};
 use hyper::http::request::Parts;
 use hyper::{Method, Request, Response};
-use parking_lot::Mutex;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
 use url::Position;
 
 use super::Outbound;
+use super::api_client::{ApiClient, Destination};
 use super::api_request::ApiCredentials;
-use super::paced::{PacedBody, Progress};
+use super::paced::PacedBody;
+use super::upload::Upload;
 use crate::config::App;
 use crate::flow::UnsealedToken;
-use crate::rules::{ApiTarget, Cause, Refusal};
+use crate::rules::{ApiTarget, Refusal};
 
 pub type Stream = BoxBody<Bytes, io::Error>;
 
 /// Says whether the call may go on. It is dropped when the last byte has been passed on.
-type Lease = Arc<dyn Fn() -> bool + Send + Sync>;
+pub type Lease = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// As the site sent it.
 pub struct ApiCall<'a> {
@@ -56,75 +57,88 @@ impl Outbound {
     ) -> Result<Response<Stream>, Refusal> {
         let limits = &self.config.limits;
         let credentials = ApiCredentials::new(app, unsealed, call.via.is_some())?;
-        let patience = app.api.api_timeout.unwrap_or(limits.provider_timeout);
         let (client, base) = (self.api_client()?, credentials.base(target.host)?);
-        let origin = &base[..Position::BeforePath];
+        let to = Destination {
+            app: &app.slug,
+            origin: &base[..Position::BeforePath],
+            timeout: app.api.api_timeout.unwrap_or(limits.provider_timeout),
+        };
         let request = || credentials.request(call.method, &base, &target, call.headers);
-        let response = if !call.body.is_end_stream() {
-            Box::pin(self.upload(origin, request()?, call.body, patience, lease.clone())).await?
-        } else if matches!(*call.method, Method::GET | Method::HEAD) {
-            timeout(patience, client.read(origin, request)).await.map_err(|_| Refusal::timed_out())??
-        } else {
-            let mut request = request()?;
-            if !request.method().is_safe() {
-                request.headers_mut().insert(CONTENT_LENGTH, 0.into());
-            }
-            Box::pin(timeout(patience, client.send(origin, request))).await.map_err(|_| Refusal::timed_out())??
+        let upload = match call.body.is_end_stream() {
+            true => None,
+            false => Box::pin(Upload::begin(call.body, limits, &lease)).await?,
+        };
+        let (response, closer) = match upload {
+            Some((upload, body)) => Box::pin(send_with_body(client, &to, request()?.map(|_| body), upload)).await?,
+            None => (send_without_body(client, &to, call.method, request).await?, None),
         };
 
         let (head, body) = response.into_parts();
-        let body = Stream::new(PacedBody::new(body, limits.stream_timeout, u64::MAX, move |_| lease()));
+        let may_continue = move |_| {
+            let _held_until_the_reply_ends = &closer;
+            lease()
+        };
+        let body = Stream::new(PacedBody::new(body, limits.stream_timeout, u64::MAX, may_continue));
         let (headers, body) = credentials.reply_for_site(&target, &head.headers, body)?;
         let mut reply = Response::new(body);
         (*reply.status_mut(), *reply.headers_mut()) = (head.status, headers);
         Ok(reply)
     }
+}
 
-    /// A long upload is no timeout: the provider's time runs from the last piece that it was given.
-    async fn upload(
-        &self,
-        origin: &str,
-        mut request: Request<Stream>,
-        body: Stream,
-        patience: Duration,
-        lease: Lease,
-    ) -> Result<Response<Incoming>, Refusal> {
-        let limits = &self.config.limits;
-        let too_large = || Refusal::body_too_large(limits.api_body_bytes);
-        if body.size_hint().lower() > limits.api_body_bytes {
-            return Err(too_large());
+async fn send_without_body(
+    client: &ApiClient,
+    to: &Destination<'_>,
+    method: &Method,
+    request: impl Fn() -> Result<Request<Stream>, Refusal>,
+) -> Result<Response<Incoming>, Refusal> {
+    let sent = if matches!(*method, Method::GET | Method::HEAD) {
+        timeout(to.timeout, client.send_repeatable(to, request)).await
+    } else {
+        let mut request = request()?;
+        if !method.is_safe() {
+            request.headers_mut().insert(CONTENT_LENGTH, 0.into());
         }
-        let latest = Arc::new(Mutex::new((Progress::Moved, Instant::now())));
-        let recorder = latest.clone();
-        let record = move |progress| {
-            *recorder.lock() = (progress, Instant::now());
-            lease()
-        };
-        *request.body_mut() = Stream::new(PacedBody::new(body, limits.body_timeout, limits.api_body_bytes, record));
+        Box::pin(timeout(to.timeout, client.send(to, request))).await
+    };
+    let (response, connection) = sent.map_err(|_| Refusal::timed_out())??;
+    client.keep(to, connection, response.headers());
+    Ok(response)
+}
 
-        let mut sending = pin!(self.api_client()?.send(origin, request));
-        let mut deadline = Instant::now() + patience;
-        let refusal = loop {
-            match timeout_at(deadline, &mut sending).await {
-                Ok(Ok(response)) => return Ok(response),
-                Ok(Err(refusal)) => break refusal,
-                Err(_) => {
-                    let (progress, since) = *latest.lock();
-                    let since = if progress == Progress::Waiting { Instant::now() } else { since };
-                    deadline = since + patience;
-                    if deadline <= Instant::now() {
-                        return Err(Refusal::timed_out());
-                    }
-                }
-            }
-        };
-        let (progress, _) = *latest.lock();
-        Err(match progress {
-            Progress::Stalled => Cause::BodyTimeout.because("The body stopped arriving."),
-            Progress::Stopped => Refusal::blocked(),
-            Progress::TooLong => too_large(),
-            Progress::Broke => Refusal::broken_body(),
-            Progress::Moved | Progress::Waiting => refusal,
-        })
+/// Sends a request that has a body. With a reply of 300 or more, it also returns a handle that closes the connection
+/// when dropped, because the provider wants no more of the body (RFC 9112 §9.5).
+///
+/// A server that leaves a body unread takes it for the next request, and its answer to that would reach whichever site
+/// uses the connection next. So the connection is kept only where the server has in all likelihood read the body.
+async fn send_with_body(
+    client: &ApiClient,
+    to: &Destination<'_>,
+    mut request: Request<Stream>,
+    upload: Upload,
+) -> Result<(Response<Incoming>, Option<AbortOnDropHandle<()>>), Refusal> {
+    let is_chunked = request.body().size_hint().exact().is_none();
+    if is_chunked {
+        // Without this header, hyper leaves out the body of a GET or a HEAD.
+        request.headers_mut().insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
     }
+    // Servers that know only `Content-Length` take a chunked body for none.
+    let may_share = !is_chunked && expects_a_body(request.method());
+    let (response, connection) = if may_share {
+        upload.wait_for(to.timeout, pin!(client.send(to, request))).await?
+    } else {
+        request.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        upload.wait_for(to.timeout, pin!(client.send_on_new_connection(to, request))).await?
+    };
+    if !response.status().is_success() {
+        return Ok((response, Some(connection.close_on_drop())));
+    }
+    if may_share && upload.has_ended() {
+        client.keep(to, connection, response.headers());
+    }
+    Ok((response, None))
+}
+
+fn expects_a_body(method: &Method) -> bool {
+    matches!(*method, Method::POST | Method::PUT | Method::PATCH)
 }

@@ -1,112 +1,98 @@
-//! Sends API calls on connections that it keeps. reqwest would take a sixth of each call's time, and does not say
-//! whether a connection was reused.
+//! Sends API calls on HTTP/1.1 connections from a pool. reqwest would take a sixth of each call's time, and does not
+//! say whether a connection was reused.
 
-use std::collections::VecDeque;
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hyper::body::Incoming;
 use hyper::client::conn::TrySendError;
-use hyper::client::conn::http1::SendRequest;
-use hyper::header::USER_AGENT;
+use hyper::header::{HeaderMap, USER_AGENT};
 use hyper::{Request, Response};
-use parking_lot::Mutex;
 use tokio::time::timeout;
 
 use super::Stream;
 use super::dial::Dialer;
 use super::outbound::broken;
+use super::pool::{Connection, Pool};
 use crate::rules::Refusal;
 
-const LONGEST_IDLE: Duration = Duration::from_secs(90);
 const SLOW_DIAL: Duration = Duration::from_secs(1);
-const TIDY_INTERVAL: Duration = Duration::from_secs(10);
 
-type Outcome = Result<Response<Incoming>, Refusal>;
+/// A reply, and the connection on which its body is still arriving. That is used again only if it is given to `keep`.
+type Sent = Result<(Response<Incoming>, Connection), Refusal>;
+
+/// Where a call goes, and for which app.
+pub struct Destination<'a> {
+    pub app: &'a str,
+    pub origin: &'a str,
+    /// How long the provider may take to read more of the request, or to begin its reply.
+    pub timeout: Duration,
+}
 
 pub struct ApiClient {
     dialer: Dialer,
-    /// In the order of their last replies. One whose body is still being read is here too, but is not ready.
-    kept: Arc<Mutex<VecDeque<Connection>>>,
-    /// Where each account has a host of its own, idle connections could otherwise use up the process's sockets.
-    most_kept: usize,
-}
-
-struct Connection {
-    origin: String,
-    sender: SendRequest<Stream>,
-    last_used: Instant,
-}
-
-impl Connection {
-    fn may_be_reused(&self) -> bool {
-        !self.sender.is_closed() && self.last_used.elapsed() < LONGEST_IDLE
-    }
+    pool: Arc<Pool>,
 }
 
 impl ApiClient {
-    pub fn new(dialer: Dialer, most_kept: usize) -> Self {
-        let kept = Arc::<Mutex<VecDeque<Connection>>>::default();
-        let to_tidy = kept.clone();
-        tokio::spawn(async move {
-            loop {
-                tokio::time::sleep(TIDY_INTERVAL).await;
-                to_tidy.lock().retain(Connection::may_be_reused);
-            }
-        });
-        Self { dialer, kept, most_kept }
+    pub fn new(dialer: Dialer, max_kept: usize) -> Self {
+        Self { dialer, pool: Pool::start(max_kept) }
     }
 
-    /// The provider gets the request at most once.
-    pub async fn send(&self, origin: &str, mut request: Request<Stream>) -> Outcome {
-        while let Some(connection) = self.take(origin) {
+    /// Sends the request so that the provider gets it at most once.
+    pub async fn send(&self, to: &Destination<'_>, mut request: Request<Stream>) -> Sent {
+        while let Some(connection) = self.pool.take(to.app, to.origin) {
             match self.exchange(connection, request).await {
-                Ok(response) => return Ok(response),
+                Ok(sent) => return Ok(sent),
                 Err(mut failure) => match failure.take_message() {
                     Some(unsent) => request = unsent,
                     None => return Err(broken(failure.error())),
                 },
             }
         }
-        Box::pin(self.open_and_send(origin, request)).await
+        Box::pin(self.open_and_send(to, request)).await
     }
 
-    /// For a request that changes nothing. If it fails on a reused connection, it is sent once more on another.
-    pub async fn read(&self, origin: &str, request: impl Fn() -> Result<Request<Stream>, Refusal>) -> Outcome {
-        if let Some(connection) = self.take(origin)
-            && let Ok(response) = self.exchange(connection, request()?).await
+    /// Sends a request that changes nothing. If it fails on a reused connection, it is sent once more on another.
+    pub async fn send_repeatable(
+        &self,
+        to: &Destination<'_>,
+        request: impl Fn() -> Result<Request<Stream>, Refusal>,
+    ) -> Sent {
+        if let Some(connection) = self.pool.take(to.app, to.origin)
+            && let Ok(sent) = self.exchange(connection, request()?).await
         {
-            return Ok(response);
+            return Ok(sent);
         }
-        Box::pin(self.open_and_send(origin, request()?)).await
+        Box::pin(self.open_and_send(to, request()?)).await
     }
 
-    async fn open_and_send(&self, origin: &str, request: Request<Stream>) -> Outcome {
-        let connection = self.open(origin).await?;
-        // Only a new connection makes the list longer, and dead ones must not push live ones out.
-        self.kept.lock().retain(Connection::may_be_reused);
-        self.exchange(connection, request).await.map_err(|failure| broken(failure.error()))
+    /// Sends a request whose connection cannot be used again, so it takes none from the pool.
+    pub async fn send_on_new_connection(&self, to: &Destination<'_>, request: Request<Stream>) -> Sent {
+        self.exchange(self.dialer.dial(to).await?, request).await.map_err(|failure| broken(failure.error()))
     }
 
-    /// Where new connections stall, it settles for one that has become free meanwhile.
-    async fn open(&self, origin: &str) -> Result<Connection, Refusal> {
-        let mut dialing = pin!(self.dialer.dial(origin));
+    /// Lets later calls of the app use the connection, once the reply with these headers has been read.
+    pub fn keep(&self, to: &Destination<'_>, connection: Connection, reply_headers: &HeaderMap) {
+        self.pool.put(to.app, connection, reply_headers);
+    }
+
+    async fn open_and_send(&self, to: &Destination<'_>, request: Request<Stream>) -> Sent {
+        self.exchange(self.open(to).await?, request).await.map_err(|failure| broken(failure.error()))
+    }
+
+    /// Opens a connection. If that stalls, it settles for one that has become free meanwhile.
+    async fn open(&self, to: &Destination<'_>) -> Result<Connection, Refusal> {
+        let mut dialing = pin!(self.dialer.dial(to));
         loop {
-            if let Ok(sender) = timeout(SLOW_DIAL, &mut dialing).await {
-                return Ok(Connection { origin: origin.to_owned(), sender: sender?, last_used: Instant::now() });
+            if let Ok(dialed) = timeout(SLOW_DIAL, &mut dialing).await {
+                return dialed;
             }
-            if let Some(connection) = self.take(origin) {
+            if let Some(connection) = self.pool.take(to.app, to.origin) {
                 return Ok(connection);
             }
         }
-    }
-
-    /// The one that was used last is the least likely to be closing.
-    fn take(&self, origin: &str) -> Option<Connection> {
-        let mut kept = self.kept.lock();
-        let newest = kept.iter().rposition(|connection| connection.origin == origin && connection.sender.is_ready())?;
-        kept.remove(newest).filter(Connection::may_be_reused)
     }
 
     #[allow(clippy::result_large_err, reason = "hyper's error carries the unsent request")]
@@ -114,14 +100,8 @@ impl ApiClient {
         &self,
         mut connection: Connection,
         mut request: Request<Stream>,
-    ) -> Result<Response<Incoming>, TrySendError<Request<Stream>>> {
+    ) -> Result<(Response<Incoming>, Connection), TrySendError<Request<Stream>>> {
         request.headers_mut().entry(USER_AGENT).or_insert_with(|| self.dialer.user_agent.clone());
-        let response = connection.sender.try_send_request(request).await?;
-        let mut kept = self.kept.lock();
-        kept.push_back(Connection { last_used: Instant::now(), ..connection });
-        if kept.len() > self.most_kept {
-            kept.pop_front();
-        }
-        Ok(response)
+        Ok((connection.sender.try_send_request(request).await?, connection))
     }
 }

@@ -5,25 +5,29 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::Uri;
-use hyper::client::conn::http1::{self, SendRequest};
+use hyper::client::conn::http1;
 use hyper::header::{HeaderMap, HeaderValue, USER_AGENT};
 use hyper::rt::{Read, Write};
 use hyper_rustls::HttpsConnector;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::client::legacy::connect::proxy::Tunnel;
 use hyper_util::client::proxy::matcher::Matcher;
+use hyper_util::rt::TokioIo;
 use rustls::ClientConfig;
+use tokio_io_timeout::TimeoutWriter;
 use tower_service::Service;
 
-use super::Stream;
+use super::api_client::Destination;
+use super::early_reply::ReadAfterClose;
 use super::outbound::{connect_timeout, unreachable};
+use super::pool::Connection;
 use crate::config::Config;
 use crate::rules::Refusal;
 
 /// Finds out within a minute that the other end has vanished, and keeps a NAT from forgetting the connection.
 const PROBE_INTERVAL: Duration = Duration::from_secs(15);
 
-type Dialed = Result<SendRequest<Stream>, Box<dyn Error + Send + Sync>>;
+type Dialed = Result<Connection, Box<dyn Error + Send + Sync>>;
 
 pub struct Dialer {
     pub user_agent: HeaderValue,
@@ -31,6 +35,7 @@ pub struct Dialer {
     tls: Arc<ClientConfig>,
     proxy: Matcher,
     patience: Duration,
+    stream_timeout: Duration,
 }
 
 impl Dialer {
@@ -43,38 +48,39 @@ impl Dialer {
         tcp.set_keepalive(Some(PROBE_INTERVAL));
         tcp.set_keepalive_interval(Some(PROBE_INTERVAL));
         tcp.set_keepalive_retries(Some(3));
-        #[cfg(target_os = "linux")]
-        tcp.set_tcp_user_timeout(Some(2 * PROBE_INTERVAL));
         let proxy = config.https_proxy.as_ref().map_or("", |url| url.as_str());
         let proxy = Matcher::builder().https(proxy).no(&config.no_proxy).build();
-        Self { user_agent, tcp, tls: Arc::new(tls), proxy, patience }
+        Self { user_agent, tcp, tls: Arc::new(tls), proxy, patience, stream_timeout: config.limits.stream_timeout }
     }
 
     /// After a failure, nothing has been sent.
-    pub async fn dial(&self, origin: &str) -> Result<SendRequest<Stream>, Refusal> {
-        match tokio::time::timeout(self.patience, self.connect(origin)).await {
+    pub async fn dial(&self, to: &Destination<'_>) -> Result<Connection, Refusal> {
+        match tokio::time::timeout(self.patience, self.connect(to)).await {
             Ok(dialed) => dialed.map_err(|error| unreachable(&*error)),
             Err(late) => Err(unreachable(&std::io::Error::from(late))),
         }
     }
 
-    async fn connect(&self, origin: &str) -> Dialed {
-        let (origin, mut direct) = (Uri::try_from(origin)?, HttpsConnector::from((self.tcp.clone(), self.tls.clone())));
+    async fn connect(&self, to: &Destination<'_>) -> Dialed {
+        let (origin, mut direct) =
+            (Uri::try_from(to.origin)?, HttpsConnector::from((self.tcp.clone(), self.tls.clone())));
         let Some(proxy) = self.proxy.intercept(&origin) else {
-            return speak_http(direct.call(origin).await?).await;
+            return self.speak_http(to, direct.call(origin).await?).await;
         };
         let headers = HeaderMap::from_iter([(USER_AGENT, self.user_agent.clone())]);
         let mut tunnel = Tunnel::new(proxy.uri().clone(), direct).with_headers(headers);
         if let Some(credentials) = proxy.basic_auth() {
             tunnel = tunnel.with_auth(credentials.clone());
         }
-        speak_http(HttpsConnector::from((tunnel, self.tls.clone())).call(origin).await?).await
+        self.speak_http(to, HttpsConnector::from((tunnel, self.tls.clone())).call(origin).await?).await
     }
-}
 
-/// The connection's task ends once the sender is dropped and the last reply has been read or given up.
-async fn speak_http(stream: impl Read + Write + Unpin + Send + 'static) -> Dialed {
-    let (sender, connection) = http1::handshake(stream).await?;
-    tokio::spawn(connection);
-    Ok(sender)
+    async fn speak_http(&self, to: &Destination<'_>, stream: impl Read + Write + Unpin + Send + 'static) -> Dialed {
+        // A provider that stops reading must not keep the task alive after its caller has left.
+        let mut socket = TimeoutWriter::new(TokioIo::new(stream));
+        socket.set_timeout(Some(to.timeout.max(self.stream_timeout)));
+        let (sender, connection) = http1::handshake(TokioIo::new(ReadAfterClose::new(Box::pin(socket)))).await?;
+        // The caller learns of any error through its reply.
+        Ok(Connection::new(to.origin, sender, tokio::spawn(async { drop(connection.await) })))
+    }
 }

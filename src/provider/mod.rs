@@ -6,6 +6,7 @@ mod api_headers;
 mod api_request;
 mod dial;
 mod document;
+mod early_reply;
 mod error_reply;
 mod escape;
 mod expiry;
@@ -17,8 +18,10 @@ mod mask;
 mod outbound;
 mod paced;
 mod patience;
+mod pool;
 mod reply;
 mod request;
+mod upload;
 
 pub use api::{ApiCall, Stream};
 #[cfg(feature = "fuzzing")]

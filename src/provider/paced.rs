@@ -14,6 +14,8 @@ pub enum Progress {
     Moved,
     /// Its source has nothing to give just now.
     Waiting,
+    /// Its last byte has been passed on.
+    Ended,
     Stalled,
     TooLong,
     Stopped,
@@ -53,7 +55,8 @@ impl<B: Body<Data = Bytes> + Unpin, F: Fn(Progress) -> bool + Unpin> Body for Pa
                 }
             };
             this.deadline = None;
-            if !(this.observer)(Progress::Moved) {
+            let has_ended = frame.is_none() || this.body.is_end_stream();
+            if !(this.observer)(if has_ended { Progress::Ended } else { Progress::Moved }) {
                 break Progress::Stopped;
             }
             match frame.map(Frame::into_data) {

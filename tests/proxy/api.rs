@@ -2,15 +2,12 @@
 
 use reqwest::Method;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 
 use crate::support::*;
 
 fn head(connection: &Connection, method_and_target: &str, more: &str) -> String {
-    let token = text(&connection.tokens, "access_token");
-    format!(
-        "{method_and_target} HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {token}\r\nconnection: close\r\n{more}\r\n"
-    )
+    raw_call(connection, method_and_target, &format!("{more}\r\n"))
 }
 
 #[tokio::test]
@@ -166,28 +163,11 @@ async fn no_spelling_of_a_path_gets_past_the_rules() {
     assert_eq!(provider.calls(), 1);
 }
 
-async fn read_until(stream: &mut TcpStream, marker: &str) {
-    let mut received = Vec::new();
-    while !received.ends_with(marker.as_bytes()) {
-        received
-            .push(tokio::time::timeout(std::time::Duration::from_secs(30), stream.read_u8()).await.unwrap().unwrap());
-    }
-}
-
 #[tokio::test]
 async fn streams_both_ways_and_gives_up_on_a_stalled_reply() {
-    let api = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let app = format!("{CUSTODY}\napi_url = \"http://{}\"", api.local_addr().unwrap());
-    let (provider, proxy) = start("limits.provider_timeout = 1\nlimits.stream_timeout = 2", &app).await;
-    let connection = proxy.connected(&provider).await;
-
-    let mut site = TcpStream::connect(&proxy.address).await.unwrap();
-    site.write_all(
-        (head(&connection, "PUT /api/files/a", "transfer-encoding: chunked\r\n") + "5\r\nfirst\r\n").as_bytes(),
-    )
-    .await
-    .unwrap();
-    let (mut upstream, _) = api.accept().await.unwrap();
+    let api = RawApi::start("limits.provider_timeout = 1\nlimits.stream_timeout = 2", "").await;
+    let mut site = api.call("PUT /api/files/a", "transfer-encoding: chunked\r\n\r\n5\r\nfirst\r\n").await;
+    let mut upstream = api.accept().await;
     read_until(&mut upstream, "first").await;
     // An upload may take longer than provider_timeout.
     outlive_one_second().await;

@@ -83,6 +83,29 @@ async fn each_host_has_its_own_connections_and_the_longest_idle_makes_room() {
 }
 
 #[tokio::test]
+async fn an_app_with_many_hosts_pushes_out_only_its_own_connections() {
+    let mut hosts = Vec::new();
+    for _ in 0..12 {
+        hosts.push(Provider::start().await);
+    }
+    let urls: Vec<_> = hosts.iter().enumerate().map(|(name, host)| format!("h{name} = \"{}\"", host.url)).collect();
+    let rules: Vec<_> = (0..hosts.len()).map(|name| format!("GET /~h{name}")).collect();
+    let many = format!("custody = \"proxy\"\napi_allow = {rules:?}\napi_urls = {{ {} }}", urls.join(", "));
+    let provider = Provider::start().await;
+    let proxy = Proxy::start(&(settings(&provider, "limits.connections = 8", CUSTODY) + &many)).await;
+    let modest = proxy.connected(&provider).await;
+    let back = proxy.approve(&provider, &proxy.auth(&[("platform", "other")]).await.begun()).await;
+    let greedy = Connection::from(proxy.exchange(back.exchange_request()).await);
+    proxy.orders(&modest).await.ok();
+    let before = provider.state().connections;
+    for name in 0..hosts.len() {
+        proxy.api(&greedy, &format!("/~h{name}")).await.ok();
+    }
+    proxy.orders(&modest).await.ok();
+    assert_eq!(provider.state().connections, before);
+}
+
+#[tokio::test]
 async fn a_write_is_not_lost_on_a_connection_that_the_provider_has_closed() {
     let (provider, proxy) = start("", CUSTODY).await;
     let connection = proxy.connected(&provider).await;

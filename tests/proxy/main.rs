@@ -3,6 +3,7 @@
 mod accounts;
 mod advice;
 mod api;
+mod api_bodies;
 mod api_connections;
 mod api_reach;
 mod bindings;
