@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use hyper::{HeaderMap, StatusCode};
+use hyper::{HeaderMap, Method, StatusCode};
 use strum::IntoEnumIterator;
 use url::Url;
 
@@ -175,7 +175,13 @@ pub fn api_path(input: &[u8]) {
     let Ok(uri) = hyper::Uri::try_from(input) else {
         return;
     };
-    let Ok(target) = ApiTarget::allow(&CONFIG.apps["shop"].api_allow, &[], "GET", uri.path(), uri.query()) else {
+    let Ok(target) = ApiTarget::allow(
+        &CONFIG.apps["shop"].api_allow,
+        &[],
+        (&Method::GET, &HeaderMap::new()),
+        uri.path(),
+        uri.query(),
+    ) else {
         return;
     };
     let url =

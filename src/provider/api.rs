@@ -69,7 +69,9 @@ impl Outbound {
             false => Box::pin(Upload::begin(call.body, limits, &lease)).await?,
         };
         let (response, closer) = match upload {
-            Some((upload, body)) => Box::pin(send_with_body(client, &to, request()?.map(|_| body), upload)).await?,
+            Some((upload, body)) => {
+                Box::pin(send_with_body(client, &to, &target, request()?.map(|_| body), upload)).await?
+            }
             None => (send_without_body(client, &to, call.method, request).await?, None),
         };
 
@@ -114,6 +116,7 @@ async fn send_without_body(
 async fn send_with_body(
     client: &ApiClient,
     to: &Destination<'_>,
+    target: &ApiTarget<'_>,
     mut request: Request<Stream>,
     upload: Upload,
 ) -> Result<(Response<Incoming>, Option<AbortOnDropHandle<()>>), Refusal> {
@@ -123,7 +126,9 @@ async fn send_with_body(
         request.headers_mut().insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
     }
     // Servers that know only `Content-Length` take a chunked body for none.
-    let may_share = !is_chunked && expects_a_body(request.method());
+    let may_share = !is_chunked
+        && expects_a_body(request.method().as_str())
+        && target.method_override.as_ref().is_none_or(|named| expects_a_body(named.method));
     let (response, connection) = if may_share {
         upload.wait_for(to.timeout, pin!(client.send(to, request))).await?
     } else {
@@ -139,6 +144,6 @@ async fn send_with_body(
     Ok((response, None))
 }
 
-fn expects_a_body(method: &Method) -> bool {
-    matches!(*method, Method::POST | Method::PUT | Method::PATCH)
+fn expects_a_body(method: &str) -> bool {
+    matches!(method, "POST" | "PUT" | "PATCH")
 }

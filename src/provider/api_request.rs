@@ -51,6 +51,9 @@ impl<'a> ApiCredentials<'a> {
         let headers = request.headers_mut();
         headers.insert(HOST, base[Position::BeforeHost..Position::AfterPort].try_into().map_err(|_| not_a_url())?);
         headers.entry(ACCEPT).or_insert(const { HeaderValue::from_static("*/*") });
+        if let Some(named) = &target.method_override {
+            headers.insert(&named.header, HeaderValue::from_static(named.method));
+        }
         if !api.api_set_headers.iter().any(|(_, value)| value.contains(TOKEN)) {
             headers.insert(AUTHORIZATION, authorization("Bearer", token)?);
         }

@@ -33,7 +33,11 @@ fn every_character_that_a_call_may_hold_is_sent_as_a_url_parser_would_send_it() 
         characters.map(|character| format!("a{character}b")).chain(["", "%2e%2e", "%C3%A9", "a/"].map(String::from));
     for text in texts {
         let path = Some(format!("/{text}")).filter(|path| !path.contains('?'));
-        let path = path.filter(|path| ApiTarget::allow(&rules, &[], "GET", path, None).is_ok()).unwrap_or_default();
+        let path = path
+            .filter(|path| {
+                ApiTarget::allow(&rules, &[], (&hyper::Method::GET, &hyper::HeaderMap::new()), path, None).is_ok()
+            })
+            .unwrap_or_default();
         for base in ["https://api.example", "https://api.example/v1", "https://api.example:8443/v1/"] {
             let mut sent = path_below(&Url::parse(base).unwrap(), &path);
             push_query(&mut sent, &text);

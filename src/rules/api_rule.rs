@@ -1,10 +1,10 @@
 //! Which calls `/api` lets through.
 
-use super::pattern::segments_with_slashes;
-use super::{Cause, Endpoint, PathPattern, Refusal, decode_lossy, decode_query};
+use hyper::{HeaderMap, Method};
 
-/// TRACE is left out on purpose: it would echo the provider's token back to the site.
-pub const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+use super::method::{METHODS, MethodOverride, known_method, query_overrides_method};
+use super::pattern::segments_with_slashes;
+use super::{Cause, Endpoint, PathPattern, Refusal, decode_lossy};
 
 #[derive(Debug)]
 pub struct ApiRule {
@@ -44,16 +44,13 @@ impl ApiRule {
     }
 }
 
-fn known_method(name: &str) -> Option<&'static str> {
-    METHODS.into_iter().find(|method| method.eq_ignore_ascii_case(name))
-}
-
 /// A path and query that the app's rules allow, to be appended to one of its API's URLs.
 pub struct ApiTarget<'a> {
     /// The entry of `api_urls` that the call names.
     pub host: Option<&'a Endpoint>,
     pub path: &'a str,
     pub query: Option<&'a str>,
+    pub method_override: Option<MethodOverride>,
 }
 
 impl<'a> ApiTarget<'a> {
@@ -61,24 +58,34 @@ impl<'a> ApiTarget<'a> {
     pub fn allow(
         rules: &[ApiRule],
         hosts: &'a [(String, Endpoint)],
-        method: &str,
+        (method, headers): (&Method, &HeaderMap),
         path: &'a str,
         query: Option<&'a str>,
     ) -> Result<Self, Refusal> {
         let segments = segments_with_slashes(if path.is_empty() { "/" } else { path }).ok_or_else(|| {
             Refusal::bad_field("path", "holds a dot segment, an empty segment or an encoded separator")
         })?;
-        if query.is_some_and(overrides_method) {
+        if query.is_some_and(query_overrides_method) {
             return Err(Cause::ApiNotAllowed.because("The query overrides the request's method."));
         }
         let first = segments.first().map_or("", AsRef::as_ref);
-        let target = Self::unchecked(hosts, path, query);
-        let allows = |rule: &ApiRule| {
-            rule.allows_method(method)
-                && (target.host.is_none() || rule.path.starts_with(first))
-                && rule.path.matches(&segments)
+        let target =
+            Self { method_override: MethodOverride::of(method, headers)?, ..Self::unchecked(hosts, path, query) };
+        let allows = |method: &str| {
+            rules.iter().any(|rule| {
+                rule.allows_method(method)
+                    && (target.host.is_none() || rule.path.starts_with(first))
+                    && rule.path.matches(&segments)
+            })
         };
-        if !rules.iter().any(allows) {
+        if let Some(MethodOverride { method: named, .. }) = target.method_override
+            && allows(named) != allows("POST")
+        {
+            return Err(Cause::ApiNotAllowed.because(format!(
+                "A header makes this POST a {named}. The provider may obey either, so api_allow must list both."
+            )));
+        }
+        if !allows(method.as_str()) {
             return Err(match segments.iter().any(|segment| segment.contains('/')) {
                 true => Refusal::bad_field(
                     "path",
@@ -96,21 +103,8 @@ impl<'a> ApiTarget<'a> {
         let first = path.split('/').nth(1).unwrap_or_default();
         let is_named = |name: &str| decode_lossy(first).strip_prefix('~') == Some(name);
         match hosts.iter().find(|(name, _)| is_named(name)) {
-            Some((_, host)) => Self { host: Some(host), path: &path[1 + first.len()..], query },
-            None => Self { host: None, path, query },
+            Some((_, host)) => Self { host: Some(host), path: &path[1 + first.len()..], query, method_override: None },
+            None => Self { host: None, path, query, method_override: None },
         }
     }
-}
-
-/// Frameworks read `_method`, `method`, `_HttpMethod` and the like. Some also split on `;`.
-/// A bare `method` is often an ordinary parameter, so there the value decides.
-fn overrides_method(query: &str) -> bool {
-    let is_override = |name: &str| {
-        let letters = name.to_ascii_lowercase().replace(|c: char| !c.is_ascii_alphabetic(), "");
-        letters.trim_start_matches('x').trim_start_matches("http").trim_end_matches("override") == "method"
-    };
-    query
-        .split(';')
-        .flat_map(decode_query)
-        .any(|(name, value)| is_override(&name) && (name != "method" || known_method(value.trim()).is_some()))
 }

@@ -2,6 +2,8 @@
 
 use hyper::header::HeaderName;
 
+use super::method::is_override_header;
+
 /// Headers that would hand the site the credentials, the routing or the method of an API call.
 const NEVER_FORWARDED: [&str; 12] = [
     "authorization",
@@ -64,8 +66,7 @@ pub fn settable_header(name: &str) -> Result<HeaderName, &'static str> {
 }
 
 fn changes_the_call(name: &str) -> bool {
-    let overrides_method = name.contains("http-method") || name.contains("method-override");
-    overrides_method || NEVER_FORWARDED.iter().any(|start| name.starts_with(start))
+    is_override_header(name) || NEVER_FORWARDED.iter().any(|start| name.starts_with(start))
 }
 
 fn never_passes(name: &str) -> bool {

@@ -29,7 +29,8 @@ impl Proxy {
             flow::open_access_token(&self.snapshot(), &record.findings, sealed_token, call.via)?;
         self.count_install(&install, InstallAllowance::Api)?;
         let app = install.app();
-        let target = ApiTarget::allow(&app.api_allow, &app.api.api_urls, call.method.as_str(), call.path, call.query)?;
+        let target =
+            ApiTarget::allow(&app.api_allow, &app.api.api_urls, (call.method, call.headers), call.path, call.query)?;
         let (owner, started) = (install.into_identity(), Instant::now());
         let (holder, is_a_get) = (Holder::install(&owner), call.method == Method::GET);
         let slot = Arc::new(Mutex::new(self.slots(app).take(CallKind::Api, holder)?));

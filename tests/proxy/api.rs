@@ -26,12 +26,7 @@ async fn forwards_with_the_real_token_and_only_allowed_headers() {
 
     let passed_on =
         [("idempotency-key", "k"), ("if-match", "\"0\""), ("content-type", "text/plain"), ("x-version", "2")];
-    let dropped = [
-        ("cookie", "a=b"),
-        ("x-http-method-override", "DELETE"),
-        ("x-original-url", "/admin"),
-        ("x-forwarded-for", "127.0.0.9"),
-    ];
+    let dropped = [("cookie", "a=b"), ("x-original-url", "/admin"), ("x-forwarded-for", "127.0.0.9")];
     let request = proxy.api_request(&connection, Method::POST, "/orders?q=a%20b&page=2").body("payload");
     let reply =
         send(passed_on.iter().chain(&dropped).fold(request, |request, &(name, value)| request.header(name, value)))
@@ -41,7 +36,7 @@ async fn forwards_with_the_real_token_and_only_allowed_headers() {
     assert_eq!([&sent.method, &sent.target, &sent.body], ["POST", "/v1/orders?q=a%20b&page=2", "payload"]);
     assert_eq!([sent.header("authorization"), sent.header("content-length")], ["Bearer MARKED-access-2", "7"]);
     assert_eq!(passed_on.map(|(name, _)| (name, sent.header(name))), passed_on);
-    assert_eq!(dropped.map(|(name, _)| sent.header(name)), [""; 4]);
+    assert_eq!(dropped.map(|(name, _)| sent.header(name)), [""; 3]);
     assert_eq!((reply.status, reply.body.as_str(), provider.calls()), (429, "slow down", 2));
     assert_eq!(passed_back.map(|(name, _)| (name, reply.header(name))), passed_back);
     assert_eq!(withheld.map(|(name, _)| reply.header(name)), [""; 3]);
@@ -124,6 +119,40 @@ async fn denies_what_api_allow_does_not_list() {
         assert_eq!(send(proxy.api_request(&connection, Method::GET, path)).await.status, 200);
         assert_eq!(provider.last().target, format!("/v1{path}"));
     }
+}
+
+#[tokio::test]
+async fn an_override_passes_only_on_a_post_where_the_rules_allow_both_methods() {
+    let rules = "custody = \"proxy\"\napi_allow = [\"GET /files/*\", \"POST|PATCH /files/a\", \"POST /orders\"]";
+    let (provider, proxy) = start("", &format!("{rules}\napi_headers = [\"X-*\"]")).await;
+    let connection = proxy.connected(&provider).await;
+    let call = async |method: Method, path: &str, headers: &[(&str, &str)]| {
+        let request = proxy.api_request(&connection, method, path).body("q=long");
+        send(headers.iter().fold(request, |request, &(name, value)| request.header(name, value))).await
+    };
+    const USUAL: &str = "x-http-method-override";
+    for name in [USUAL, "x-http-method", "x-method-override"] {
+        for (named, arrives, closes) in [("GET", "GET", "close"), ("patch", "PATCH", "")] {
+            call(Method::POST, "/files/a", &[(name, named)]).await.ok();
+            let sent = provider.last();
+            assert_eq!([&sent.method, sent.header(name), sent.header("connection")], ["POST", arrives, closes]);
+        }
+    }
+    let before = provider.calls();
+    for (method, path, headers, words) in [
+        (Method::POST, "/files/b", &[(USUAL, "GET")][..], "must list both"),
+        (Method::POST, "/orders", &[(USUAL, "DELETE")], "must list both"),
+        (Method::POST, "/admin", &[(USUAL, "GET")], "does not list"),
+        (Method::PATCH, "/files/a", &[(USUAL, "GET")], "only on a POST"),
+        (Method::POST, "/files/a", &[(USUAL, "MERGE")], "one known method"),
+        (Method::POST, "/files/a", &[(USUAL, "GET, DELETE")], "one known method"),
+        (Method::POST, "/files/a", &[(USUAL, "GET"), (USUAL, "DELETE")], "only once"),
+        (Method::POST, "/files/a", &[(USUAL, "GET"), ("x-http-method", "DELETE")], "only once"),
+        (Method::POST, "/files/a", &[("x_http_method_override", "GET")], "may override"),
+    ] {
+        call(method, path, headers).await.refused("403 not_allowed contact_vendor").says(words);
+    }
+    assert_eq!(provider.calls(), before);
 }
 
 #[tokio::test]

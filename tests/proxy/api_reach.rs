@@ -80,7 +80,7 @@ async fn a_prefix_passes_headers_but_never_the_front_ends_or_the_vendors() {
         .chain(&[("x-acme-limit", "9"), ("content-type", "application/json")])
         .map(|(name, value)| (*name, value.to_string()));
     provider.next(Act::Answer(200, headers.collect(), "{}".into()));
-    let not_sent = ["x-forwarded-for", "x-http-method-override", "x-real-ip", "developer_token"];
+    let not_sent = ["x-forwarded-for", "x-original-url", "x-real-ip", "developer_token"];
     let call = proxy
         .api_request(&connection, Method::GET, "/orders")
         .header("x-acme-version", "2")

@@ -266,11 +266,11 @@ impl<'a> Trial<'a> {
     async fn get(&self, grant: &Grant, typed: &str, rules: Option<&[ApiRule]>) -> Result<Reply, Refusal> {
         let typed = format!("/{}", typed.trim_start_matches('/'));
         let (path, query) = typed.split_once('?').map_or((typed.as_str(), None), |(path, query)| (path, Some(query)));
+        let headers = HeaderMap::from_iter([(ACCEPT, HeaderValue::from_static("application/json"))]);
         let target = match rules {
-            Some(rules) => ApiTarget::allow(rules, &self.app.api.api_urls, "GET", path, query)?,
+            Some(rules) => ApiTarget::allow(rules, &self.app.api.api_urls, (&Method::GET, &headers), path, query)?,
             None => ApiTarget::unchecked(&self.app.api.api_urls, path, query),
         };
-        let headers = HeaderMap::from_iter([(ACCEPT, HeaderValue::from_static("application/json"))]);
         let call = ApiCall { method: &Method::GET, headers: &headers, path, query, via: None, body: Stream::default() };
         let context = GrantContext { api_url: grant.api_url.clone(), ..self.code.context().clone() };
         let token = UnsealedToken::bare(grant.access_token.clone(), context);
