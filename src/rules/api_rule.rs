@@ -3,7 +3,7 @@
 use hyper::{HeaderMap, Method};
 
 use super::method::{METHODS, MethodOverride, known_method, query_overrides_method};
-use super::pattern::segments_with_slashes;
+use super::segments::{has_separator, segments_with_separators};
 use super::{Cause, Endpoint, PathPattern, Refusal, decode_lossy};
 
 #[derive(Debug)]
@@ -62,10 +62,16 @@ impl<'a> ApiTarget<'a> {
         path: &'a str,
         query: Option<&'a str>,
     ) -> Result<Self, Refusal> {
-        let segments = segments_with_slashes(if path.is_empty() { "/" } else { path }).ok_or_else(|| {
-            Refusal::bad_field("path", "holds a dot segment, an empty segment or an encoded separator")
+        let segments = segments_with_separators(if path.is_empty() { "/" } else { path }).ok_or_else(|| {
+            Refusal::bad_field(
+                "path",
+                "holds a dot segment, an empty segment or a separator that is not encoded exactly once",
+            )
         })?;
-        if query.is_some_and(query_overrides_method) {
+        let has_separators = segments.iter().any(|segment| has_separator(segment));
+        // A server that decodes the path first takes what follows a `?` or a `;` in it for parameters.
+        let path_overrides_method = || segments.join("/").split(['?', ';']).skip(1).any(query_overrides_method);
+        if query.is_some_and(query_overrides_method) || (has_separators && path_overrides_method()) {
             return Err(Cause::ApiNotAllowed.because("The query overrides the request's method."));
         }
         let first = segments.first().map_or("", AsRef::as_ref);
@@ -86,10 +92,11 @@ impl<'a> ApiTarget<'a> {
             )));
         }
         if !allows(method.as_str()) {
-            return Err(match segments.iter().any(|segment| segment.contains('/')) {
+            return Err(match has_separators {
                 true => Refusal::bad_field(
                     "path",
-                    "holds an encoded slash, which only {any} in an api_allow rule lets through",
+                    "holds an encoded /, \\, ; or ?. Only {any} in an api_allow rule lets that through, and the rule must \
+                     also match the path cut at a ; or a ?",
                 ),
                 false => Cause::ApiNotAllowed
                     .because("The app's api_allow does not list this method and path. Its paths leave out /api."),

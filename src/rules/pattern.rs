@@ -3,9 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use percent_encoding::percent_decode_str;
-use unicode_normalization::UnicodeNormalization;
-
+use super::segments::{has_separator, shorter_readings};
 use super::{decode_lossy, host_of};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,7 +37,7 @@ pub fn parents(host: &str) -> impl Iterator<Item = &str> {
 
 const ANY: &str = "{any}";
 
-/// `*` is one segment, and `**` is any number of them, also none. Only `{any}` is a segment that may hold a slash.
+/// `*` is one segment, and `**` is any number of them, also none. Only `{any}` is a segment that may hold a separator.
 /// `*:verb` and `{any}:verb` are a segment that ends in that verb.
 #[derive(Clone)]
 pub struct PathPattern(Vec<String>);
@@ -63,12 +61,9 @@ impl PathPattern {
         Ok(Self(segments))
     }
 
-    /// `path` holds percent-decoded segments.
+    /// Whether it matches these percent-decoded segments, in every way that a server might read them.
     pub fn matches(&self, path: &[Cow<str>]) -> bool {
-        // Ids may hold a `#`, but a server that decodes twice stops there, so that reading must match too.
-        let cut = path.iter().enumerate().find_map(|(index, segment)| Some((index, segment.split_once('#')?.0)));
-        self.matches_whole(path)
-            && cut.is_none_or(|(index, start)| self.matches_whole(&[&path[..index], &[start.into()]].concat()))
+        self.matches_whole(path) && shorter_readings(path).iter().all(|reading| self.matches_whole(reading))
     }
 
     fn matches_whole(&self, path: &[Cow<str>]) -> bool {
@@ -78,7 +73,7 @@ impl PathPattern {
         for wanted in &self.0 {
             if wanted == "**" {
                 for (index, segment) in path.iter().enumerate() {
-                    can_take[index + 1] |= can_take[index] && !segment.contains('/');
+                    can_take[index + 1] |= can_take[index] && !has_separator(segment);
                 }
             } else {
                 for (index, segment) in path.iter().enumerate().rev() {
@@ -113,7 +108,7 @@ fn takes(wanted: &str, segment: &str) -> bool {
     let has_a_name = || segment.strip_suffix(verb).is_some_and(|name| !name.is_empty());
     match wildcard {
         ANY => has_a_name(),
-        _ if segment.contains('/') => false,
+        _ if has_separator(segment) => false,
         "*" => has_a_name(),
         _ => wanted == segment,
     }
@@ -137,54 +132,10 @@ impl fmt::Debug for PathPattern {
     }
 }
 
-/// Splits an absolute path into decoded segments, unless some server might read it as another path.
-pub fn unambiguous_segments(path: &str) -> Option<Vec<Cow<'_, str>>> {
-    segments_with_slashes(path).filter(|segments| !segments.iter().any(|segment| segment.contains('/')))
-}
-
-/// The same, but a segment may hold slashes that were encoded once or twice.
-pub(super) fn segments_with_slashes(path: &str) -> Option<Vec<Cow<'_, str>>> {
-    if path.contains("//") {
-        return None;
-    }
-    let segments = path.strip_prefix('/')?.split('/').map(|segment| {
-        if is_a_simple_name(segment) {
-            return Some(segment.into());
-        }
-        let once = percent_decode_str(segment).decode_utf8().ok()?;
-        if is_plain_in_any_form(&once) {
-            return Some(once);
-        }
-        let twice = percent_decode_str(&once).decode_utf8().ok()?.into_owned();
-        let is_harmless = twice.contains('/') && !twice.contains('#') && twice.split('/').all(is_plain_in_any_form);
-        is_harmless.then_some(twice.into())
-    });
-    segments.collect()
-}
-
-/// Nearly every segment is one, and needs no decoding.
-fn is_a_simple_name(segment: &str) -> bool {
-    !segment.starts_with('.') && segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
-}
-
-/// Unicode normalisation turns look-alikes into real dots and slashes.
-fn is_plain_in_any_form(segment: &str) -> bool {
-    is_plain(segment) && (segment.is_ascii() || is_plain(&segment.nfkc().collect::<String>()))
-}
-
-fn is_plain(segment: &str) -> bool {
-    let before_fragment = segment.split('#').next().unwrap_or_default();
-    let only_dots = !before_fragment.is_empty() && before_fragment.chars().all(|c| c == '.' || c == ' ');
-    let separates = segment.contains(|c: char| c.is_control() || matches!(c, '/' | '\\' | ';' | '?'));
-    let escapes =
-        |rest: &str| rest.starts_with(['u', 'U']) || rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
-    let encoded_twice = segment.split('%').skip(1).any(escapes);
-    !only_dots && !separates && !encoded_twice
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::rules::segments::segments_with_separators;
 
     #[test]
     fn stars_take_whole_segments() {
@@ -205,7 +156,7 @@ mod tests {
             ("/projects/**", "/projects/a%2Fb", false),
             ("/projects/a%2Fb", "/projects/a%2Fb", false),
         ] {
-            let segments = segments_with_slashes(path).unwrap();
+            let segments = segments_with_separators(path).unwrap();
             let matched = PathPattern::parse(pattern).unwrap().matches(&segments);
             assert_eq!(matched, expected, "{pattern} on {path}");
         }

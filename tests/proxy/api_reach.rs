@@ -24,8 +24,8 @@ async fn only_any_takes_an_encoded_slash_and_nothing_climbs_out_of_it() {
         "a%2F%252E%252E%2Fb",
         "a%2F..%23",
         "..%23",
-        "a%2Fb%5Cc",
-        "a%2Fb%3Bc",
+        "a%2Fb%255Cc",
+        "a%2Fb%253Bc",
         "a%2Fb%253Fc",
         "a%25252Fb",
         "a%2F%EF%BC%8E%EF%BC%8E",
@@ -34,6 +34,44 @@ async fn only_any_takes_an_encoded_slash_and_nothing_climbs_out_of_it() {
     }
     for path in ["/properties/12:delete", "/properties/:runReport", "/properties/12"] {
         proxy.api(&connection, path).await.refused("403 not_allowed contact_vendor");
+    }
+    assert_eq!(provider.calls(), before);
+}
+
+#[tokio::test]
+async fn any_takes_other_encoded_separators_where_every_reading_is_allowed() {
+    let rules = r#"["GET /properties/{any}", "GET /projects/{any}/issues", "GET /jobs/{any}:run", "GET /orders/**"]"#;
+    let (provider, proxy) = start("", &format!("custody = \"proxy\"\napi_allow = {rules}")).await;
+    let connection = proxy.connected(&provider).await;
+    for path in [
+        "/properties/f%5C%5C%3Ap",
+        "/properties/a%3Fb%3Bc?page=2",
+        "/properties/a%3B",
+        "/projects/a%3Bb/issues",
+        "/projects/a%2Fb%5Cc/issues",
+    ] {
+        proxy.api(&connection, path).await.ok();
+        assert_eq!(provider.last().target, format!("/v1{path}"));
+    }
+    let before = provider.calls();
+    for path in [
+        "/orders/a%3Bb",
+        "/orders/a%5Cb",
+        "/projects/a%3F/issues",
+        "/projects/%3Ba/issues",
+        "/jobs/a%3Bb:run",
+        "/properties/%3Fa",
+        "/properties/a;b",
+        "/properties/..%3Ba",
+        "/properties/a%5C..%5C..%5Cadmin",
+        "/properties/..%3Fa",
+        "/properties/a%3B%252E%252E",
+        "/properties/a%5C%EF%BC%8E%EF%BC%8E",
+    ] {
+        proxy.api(&connection, path).await.refused("400 invalid_request fix_request");
+    }
+    for id in ["a%3F_method%3DDELETE", "a%3Fb%26method=delete", "a%3B_method=PUT", "a%3F%252F%2526_method%253DPUT"] {
+        proxy.api(&connection, &format!("/properties/{id}")).await.refused("403 not_allowed contact_vendor");
     }
     assert_eq!(provider.calls(), before);
 }
