@@ -36,7 +36,7 @@ pub struct Memory {
     local: Mutex<LocalMemory>,
     devices: Mutex<devices::LocalDevices>,
     shared: Option<SharedMemory>,
-    /// Provider calls that go on whether or not their caller stays. Closed once the proxy is stopping.
+    /// Provider calls that go on whether or not their caller stays.
     pub detached_calls: TaskTracker,
 }
 
@@ -70,6 +70,7 @@ impl Memory {
 
     /// For a replica that is stopping.
     pub async fn finish(&self) {
+        self.detached_calls.close();
         self.detached_calls.wait().await;
         if let Some(shared) = &self.shared {
             shared.link.wait_for_backlog().await;

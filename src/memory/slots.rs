@@ -13,6 +13,7 @@ pub enum CallKind {
     Refresh,
     Revoke,
     Api,
+    Listener,
     // Anyone can enroll again to make these, so they are held by address.
     License,
     Redeem,
@@ -21,7 +22,7 @@ pub enum CallKind {
 
 pub struct Slots {
     total: usize,
-    by_kind: [Mutex<Taken>; 6],
+    by_kind: [Mutex<Taken>; 7],
 }
 
 #[derive(Default)]
@@ -46,11 +47,15 @@ impl Slots {
         let mut taken = of_kind.lock();
         let (held, free) = (taken.by_holder.get(&holder).copied().unwrap_or(0), self.total - taken.all);
         if free == 0 {
-            return Err(Cause::AppBusy.because("Too many of this app's calls are under way.").retry_after(1));
+            let description = match kind {
+                CallKind::Listener => "Too many event streams are open.",
+                _ => "Too many of this app's calls are under way.",
+            };
+            return Err(Cause::AppBusy.because(description).retry_after(1));
         }
         if !is_within_share(held, free, self.total) {
             let refusal = match kind {
-                CallKind::Refresh | CallKind::Revoke | CallKind::Api => {
+                CallKind::Refresh | CallKind::Revoke | CallKind::Api | CallKind::Listener => {
                     Cause::InstallRate.because("Too many of this install's calls are under way.")
                 }
                 _ => Cause::AddressRate.because("Too many of this address's calls are under way."),

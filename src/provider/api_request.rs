@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use http_body::Body;
 use hyper::header::{
-    ACCEPT, ACCEPT_ENCODING, ACCEPT_RANGES, AUTHORIZATION, CONTENT_ENCODING, HOST, HeaderMap, HeaderValue, IF_RANGE,
-    RANGE,
+    ACCEPT, ACCEPT_ENCODING, ACCEPT_RANGES, AUTHORIZATION, CONTENT_ENCODING, CONTENT_LENGTH, HOST, HeaderMap,
+    HeaderValue, IF_RANGE, RANGE,
 };
 use hyper::{Method, Request, Uri};
 use url::{Position, Url};
@@ -80,6 +81,10 @@ impl<'a> ApiCredentials<'a> {
         body: Stream,
     ) -> Result<(HeaderMap, Stream), Refusal> {
         let mut kept = self.allowed(headers, passes_to_site);
+        // hyper writes the length itself, and the provider's may be a list. The reply to a HEAD has no other.
+        if !body.is_end_stream() {
+            kept.remove(CONTENT_LENGTH);
+        }
         if self.is_via && Links::may_be_in(&kept) {
             self.links(target)?.rewrite(&mut kept);
         }

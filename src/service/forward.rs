@@ -4,10 +4,11 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use hyper::header::{CONTENT_TYPE, HeaderMap, USER_AGENT};
-use hyper::{Method, Response, StatusCode};
+use hyper::header::{HeaderMap, HeaderValue, USER_AGENT};
+use hyper::{Response, StatusCode};
 use parking_lot::Mutex;
 
+use super::listeners::{asks_to_listen, is_an_event_stream};
 use super::{Proxy, RequestRecord};
 use crate::flow;
 use crate::flow::Revocable;
@@ -32,7 +33,7 @@ impl Proxy {
         let target =
             ApiTarget::allow(&app.api_allow, &app.api.api_urls, (call.method, call.headers), call.path, call.query)?;
         let (owner, started) = (install.into_identity(), Instant::now());
-        let (holder, is_a_get) = (Holder::install(&owner), call.method == Method::GET);
+        let (holder, asks_to_listen) = (Holder::install(&owner), asks_to_listen(&call));
         let slot = Arc::new(Mutex::new(self.slots(app).take(CallKind::Api, holder)?));
         let leased = slot.clone();
         let lease = Arc::new(move || {
@@ -41,7 +42,7 @@ impl Proxy {
         });
         let if_sent = (!call.method.is_idempotent()).then(|| kind_of_call(call.headers));
         let forwarding = pin!(self.outbound.forward(app, &unsealed, target, call, lease));
-        let response = record.waiting_on_provider(forwarding).await.map_err(|refusal| match refusal.cause {
+        let mut response = record.waiting_on_provider(forwarding).await.map_err(|refusal| match refusal.cause {
             Cause::ProviderTimeout | Cause::ProviderFailed => Refusal { already_sent: if_sent, ..refusal },
             _ => refusal,
         })?;
@@ -49,20 +50,17 @@ impl Proxy {
         if response.status() == StatusCode::UNAUTHORIZED && seconds_left <= Revocable::EXPIRY_MARGIN {
             return Err(Cause::AccessExpired.because("The access token has expired."));
         }
-        // A listener may be idle for hours, and must not keep calls out meanwhile.
-        if is_a_get
-            && is_an_event_stream(response.headers())
-            && let Ok(listening) = self.listeners.take(CallKind::Api, holder)
-        {
-            *slot.lock() = listening;
+        if is_an_event_stream(response.headers()) {
+            // nginx would otherwise hold the events back until its buffer is full.
+            response.headers_mut().insert("x-accel-buffering", HeaderValue::from_static("no"));
+            // A listener may be idle for hours, and must not keep calls out meanwhile.
+            if asks_to_listen && response.status().is_success() {
+                *slot.lock() = self.listeners.take(CallKind::Listener, holder)?;
+                response = response.map(|events| self.until_stopping(events));
+            }
         }
         Ok(response)
     }
-}
-
-fn is_an_event_stream(headers: &HeaderMap) -> bool {
-    let media_type = headers.get(CONTENT_TYPE).and_then(|value| value.as_bytes().split(|byte| *byte == b';').next());
-    media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(b"text/event-stream"))
 }
 
 /// An older copy of our WordPress client repeats a call on any action that it does not know, and sites keep

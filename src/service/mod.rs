@@ -2,6 +2,7 @@ mod allowances;
 mod device;
 mod enroll;
 mod forward;
+mod listeners;
 mod redeem;
 mod refresh;
 mod request_record;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 pub use device::DeviceCodes;
 pub use request_record::RequestRecord;
 pub use standard::{Issuer, TokenGrant};
+use tokio_util::sync::CancellationToken;
 
 use crate::config::{App, Config, ConfigError};
 use crate::flow::Snapshot;
@@ -23,6 +25,8 @@ use crate::rules::Blocklist;
 pub struct Proxy {
     pub config: &'static Config,
     pub memory: Memory,
+    /// Cancelled when the proxy begins to stop.
+    pub stopping: CancellationToken,
     outbound: Outbound,
     blocked: LiveBlocklist,
     install_rates: Rates,
@@ -42,6 +46,7 @@ impl Proxy {
         Ok(Box::leak(Box::new(Self {
             config,
             memory: Memory::new(config),
+            stopping: CancellationToken::new(),
             outbound: Outbound::new(config),
             blocked: LiveBlocklist::new(config)?,
             install_rates: Rates::new(limits.table_entries),

@@ -47,7 +47,7 @@ impl Proxy {
             let mut call = pin!(call);
             match patiently(self.config.limits.provider_timeout, call.as_mut()).await {
                 Some(outcome) => outcome,
-                None if self.memory.detached_calls.is_closed() => call.await,
+                None if self.stopping.is_cancelled() => call.await,
                 None => Err(Refusal::timed_out()),
             }
         };

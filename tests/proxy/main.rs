@@ -24,6 +24,7 @@ mod key_rotation;
 mod kill_switch;
 mod license;
 mod limits;
+mod listeners;
 mod observability;
 mod outbound;
 mod pacing;

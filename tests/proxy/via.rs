@@ -3,8 +3,6 @@
 use std::time::Duration;
 
 use reqwest::Method;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpListener;
 
 use crate::support::*;
 
@@ -170,27 +168,4 @@ async fn api_timeout_is_the_wait_for_the_api_alone() {
             tokio::join!(proxy.orders(&connection), send(post()), send(post().body("a")), proxy.refresh(&connection));
         assert_eq!([get.status, empty.status, upload.status, refresh.status], [expected, expected, expected, 504]);
     }
-}
-
-#[tokio::test]
-async fn listeners_have_a_bounded_pool_of_their_own() {
-    let events = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let app = format!("{CUSTODY}\napi_url = \"http://{}\"", events.local_addr().unwrap());
-    tokio::spawn(async move {
-        let mut open = Vec::new();
-        while let Ok((mut stream, _)) = events.accept().await {
-            let _ = stream.read(&mut [0; 4096]).await;
-            let head = b"HTTP/1.1 200 OK\r\ncontent-type: text/event-stream; charset=utf-8\r\n\r\n";
-            stream.write_all(head).await.unwrap();
-            open.push(stream);
-        }
-    });
-    let (provider, proxy) = start("limits = { calls_per_app = 2, connections = 16 }", &app).await;
-    let mut listening = Vec::new();
-    for _ in 0..11 {
-        let connection = proxy.connected(&provider).await;
-        listening.push(proxy.api_request(&connection, Method::GET, "/orders").send().await.unwrap());
-    }
-    let statuses: Vec<u16> = listening.iter().map(|reply| reply.status().as_u16()).collect();
-    assert_eq!(statuses, [&[200; 10][..], &[503]].concat());
 }

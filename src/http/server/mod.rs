@@ -21,7 +21,6 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
-use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::http::telemetry::metrics;
@@ -53,7 +52,7 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
     }
     let places: &'static Places = Box::leak(Box::new(Places::new(proxy.config)));
     let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
-    let (open_connections, stopping) = (TaskTracker::new(), CancellationToken::new());
+    let (open_connections, stopping) = (TaskTracker::new(), &proxy.stopping);
     let (mut stop, mut last_call_for_room) = (pin!(stop), None::<Instant>);
     loop {
         let (stream, peer) = tokio::select! {
@@ -89,7 +88,6 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
         }
     }
 
-    proxy.memory.detached_calls.close();
     drop(listeners.main);
     tracing::info!("stopping: finishing the calls under way");
     stopping.cancel();
