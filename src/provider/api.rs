@@ -81,7 +81,7 @@ impl Outbound {
             lease()
         };
         let body = Stream::new(PacedBody::new(body, limits.stream_timeout, u64::MAX, may_continue));
-        let (headers, body) = credentials.reply_for_site(&target, &head.headers, body)?;
+        let (headers, body) = credentials.reply_for_site(&target, (head.status, &head.headers), body)?;
         let mut reply = Response::new(body);
         (*reply.status_mut(), *reply.headers_mut()) = (head.status, headers);
         Ok(reply)

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use http_body::Body;
 use hyper::header::{
     ACCEPT, ACCEPT_ENCODING, ACCEPT_RANGES, AUTHORIZATION, CONTENT_ENCODING, CONTENT_LENGTH, HOST, HeaderMap,
-    HeaderValue, IF_RANGE, RANGE,
+    HeaderValue, IF_RANGE, LOCATION, RANGE,
 };
-use hyper::{Method, Request, Uri};
+use hyper::{Method, Request, StatusCode, Uri};
 use url::{Position, Url};
 
 use super::Stream;
@@ -77,7 +77,7 @@ impl<'a> ApiCredentials<'a> {
     pub fn reply_for_site(
         &self,
         target: &ApiTarget,
-        headers: &HeaderMap,
+        (status, headers): (StatusCode, &HeaderMap),
         body: Stream,
     ) -> Result<(HeaderMap, Stream), Refusal> {
         let mut kept = self.allowed(headers, passes_to_site);
@@ -87,6 +87,8 @@ impl<'a> ApiCredentials<'a> {
         }
         if self.is_via && Links::may_be_in(&kept) {
             self.links(target)?.rewrite(&mut kept);
+        } else if kept.contains_key(LOCATION) {
+            self.links(target)?.resolve_location(status, &mut kept);
         }
         if !self.app.api.api_masks_token {
             return Ok((kept, body));

@@ -1,15 +1,16 @@
-//! Points the URLs in a reply's headers at `/via`, so that an SDK which follows one keeps to the proxy.
+//! Rewrites the URLs in a reply's headers, so that a client which follows one arrives where the provider meant.
 
+use hyper::StatusCode;
 use hyper::header::{CONTENT_LOCATION, HeaderMap, HeaderValue, LINK, LOCATION};
 use url::Url;
 
 use crate::rules::split_unquoted;
 
 pub struct Links<'a> {
-    /// Each base without its last slash, and where it is below `via_url`.
+    /// Each of the API's base URLs without its last slash, and its path below `via_url`.
     pub bases: Vec<(String, String)>,
     pub via_url: &'a str,
-    /// What a relative URL is relative to.
+    /// The provider's URL that was called. A relative URL is relative to it, and the client has never seen it.
     pub called: Url,
 }
 
@@ -21,6 +22,21 @@ impl Links<'_> {
         headers.iter().any(|(name, value)| [LOCATION, CONTENT_LOCATION, LINK].contains(name) || is_a_url(value))
     }
 
+    /// For `/api`, whose callers map the provider's URLs themselves: makes a relative `Location` absolute if it lies
+    /// outside the bases, or if a client would follow it from the proxy's root.
+    pub fn resolve_location(&self, status: StatusCode, headers: &mut HeaderMap) {
+        let relative = headers.get(LOCATION).and_then(|value| value.to_str().ok()).filter(|url| is_relative(url));
+        let absolute = relative.and_then(|relative| {
+            let url = self.called.join(relative).ok()?;
+            let misleads = self.through_proxy(&url).is_none() || (status.is_redirection() && relative.starts_with('/'));
+            HeaderValue::try_from(url.as_str()).ok().filter(|_| misleads)
+        });
+        if let Some(absolute) = absolute {
+            headers.insert(LOCATION, absolute);
+        }
+    }
+
+    /// For `/via`: points URLs below a base at the proxy, and makes other relative ones absolute.
     pub fn rewrite(&self, headers: &mut HeaderMap) {
         for (name, value) in headers.iter_mut() {
             let Ok(text) = str::from_utf8(value.as_bytes()) else {
@@ -49,7 +65,8 @@ impl Links<'_> {
     /// Parsing would escape the braces of a URI template, such as GitHub's `/users{?since}`.
     fn resolved(&self, target: &str) -> Option<String> {
         let (url, template) = target.split_at(target.find('{').unwrap_or(target.len()));
-        Some(self.through_proxy(&self.called.join(url).ok()?)? + template)
+        let absolute = self.called.join(url).ok()?;
+        Some(self.through_proxy(&absolute).or_else(|| is_relative(url).then(|| absolute.into()))? + template)
     }
 
     fn through_proxy(&self, url: &Url) -> Option<String> {
@@ -57,4 +74,8 @@ impl Links<'_> {
         let below = below.filter(|(_, rest)| rest.is_empty() || rest.starts_with(['/', '?', '#']));
         below.min_by_key(|(_, rest)| rest.len()).map(|(place, rest)| [self.via_url, place, rest].concat())
     }
+}
+
+fn is_relative(url: &str) -> bool {
+    Url::parse(url) == Err(url::ParseError::RelativeUrlWithoutBase)
 }

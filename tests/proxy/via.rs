@@ -130,6 +130,29 @@ async fn urls_below_the_apis_bases_point_back_at_via_and_api_stays_as_it_is() {
 }
 
 #[tokio::test]
+async fn a_relative_url_leads_where_the_provider_meant() {
+    let provider = Provider::start().await;
+    let proxy =
+        Proxy::start(&settings(&provider, "", &format!("{CUSTODY}\napi_url = \"{}/api/v1\"", provider.url))).await;
+    let connection = proxy.connected(&provider).await;
+    for (status, name, sent, at_via, at_api) in [
+        (307, "location", "/api/v2/orders", "THEIRS/api/v2/orders", "THEIRS/api/v2/orders"),
+        (201, "location", "../v2/orders?a", "THEIRS/api/v2/orders?a", "THEIRS/api/v2/orders?a"),
+        (302, "location", "//cdn.example/a", "http://cdn.example/a", "http://cdn.example/a"),
+        (302, "location", "/api/v1/orders/7", "OURS/orders/7", "THEIRS/api/v1/orders/7"),
+        (201, "location", "/api/v1/orders/7", "OURS/orders/7", "/api/v1/orders/7"),
+        (302, "location", "orders/7", "OURS/orders/7", "orders/7"),
+        (200, "link", "</api/v2/a{?b}>; rel=next", "<THEIRS/api/v2/a{?b}>; rel=next", "</api/v2/a{?b}>; rel=next"),
+    ] {
+        let expected = [at_via, at_api]
+            .map(|text| text.replace("THEIRS", &provider.url).replace("OURS", "https://connect.example.com/via/shop"));
+        (0..2).for_each(|_| provider.next(Act::Answer(status, vec![(name, sent.to_owned())], String::new())));
+        let by_via = via(&proxy, "/shop/orders", text(&connection.tokens, "access_token")).await;
+        assert_eq!([by_via.header(name), proxy.orders(&connection).await.header(name)], expected);
+    }
+}
+
+#[tokio::test]
 async fn the_base_itself_can_be_called() {
     let (provider, proxy) = start("", "custody = \"proxy\"\napi_allow = [\"GET /\"]").await;
     let token = sealed_token(&provider, &proxy).await;
