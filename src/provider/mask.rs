@@ -50,10 +50,16 @@ impl MaskedBody {
     }
 }
 
-/// As it is, in a URL, and in JSON from encoders that escape `/` or `%`.
-fn spellings(secret: &str) -> [String; 4] {
-    let in_a_url = encode(secret).to_string();
-    [secret.to_owned(), secret.replace('/', "\\/"), in_a_url.replace('%', "\\u0025"), in_a_url]
+/// The ways in which a body may spell the secret: as it is, in a URL, in a URL inside another, and in JSON from
+/// encoders that escape `/` or `%`.
+fn spellings(secret: &str) -> impl Iterator<Item = String> {
+    let upper_case = encode(secret).to_string();
+    let lower_case: String =
+        encode(secret).map(|piece| if piece.starts_with('%') { piece.to_lowercase() } else { piece.into() }).collect();
+    let in_a_url = |url: String| [url.replace('%', "\\u0025"), url.replace('%', "%25"), url];
+    [secret.to_owned(), secret.replace('/', "\\/")]
+        .into_iter()
+        .chain([upper_case, lower_case].into_iter().flat_map(in_a_url))
 }
 
 impl Body for MaskedBody {

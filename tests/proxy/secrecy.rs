@@ -137,3 +137,18 @@ async fn a_vendors_secret_that_the_provider_echoes_reaches_no_site() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_secret_reaches_no_site_however_often_it_is_percent_encoded() {
+    let (provider, proxy) =
+        start("", &format!("{CUSTODY}\nclient_secret = \"MARKED/a+b=\"\napi_masks_token = true")).await;
+    let connection = proxy.connected(&provider).await;
+    let in_a_body = ["MARKED%2Fa%2Bb%3D", "MARKED%2fa%2bb%3d", "MARKED%252Fa%252Bb%253D"];
+    for spelling in in_a_body.into_iter().chain(["MARKED%25252Fa%25252Bb%25253D", "%254DARKED/a%2Bb="]) {
+        let location = format!("https://provider.example/?next={spelling}");
+        provider.next(Act::Answer(302, vec![("location", location)], spelling.to_owned()));
+        let reply = proxy.orders(&connection).await;
+        assert_eq!(reply.header("location"), "");
+        assert!(!in_a_body.contains(&spelling) || reply.body == "*".repeat(spelling.len()), "{reply:?}");
+    }
+}

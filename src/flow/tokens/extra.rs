@@ -116,9 +116,16 @@ fn ends_with(name: &str, letters: &str) -> bool {
     name.to_ascii_lowercase().replace(['_', '-'], "").ends_with(letters)
 }
 
-/// Whether `text` holds the token, as it is or as a URL would.
+/// Whether `text` holds the token, as it is or as a URL would. A URL inside another URL's query is encoded again.
 pub fn reveals(text: &str, token: &str) -> bool {
-    let holds = |text: &str| text == token || (token.len() >= SHORTEST_SECRET && text.contains(token));
-    holds(text)
-        || (text.contains(['%', '+']) && [text, &text.replace('+', " ")].iter().any(|text| holds(&decode_lossy(text))))
+    const MAX_DECODINGS: usize = 8;
+    let holds = |text: &str, token: &str| text == token || (token.len() >= SHORTEST_SECRET && text.contains(token));
+    let is_encoded = || text.contains(['%', '+']);
+    // Any of the encodings may have written a space as `+`.
+    let in_a_url = || {
+        let decoded_again = |text: &String| Some(decode_lossy(text)).filter(|decoded| decoded != text);
+        let mut decodings = std::iter::successors(Some(text.to_owned()), decoded_again).take(1 + MAX_DECODINGS);
+        decodings.any(|text| holds(&text.replace('+', " "), &token.replace('+', " ")))
+    };
+    holds(text, token) || (is_encoded() && in_a_url())
 }
