@@ -17,12 +17,13 @@ use url::Position;
 
 use super::Outbound;
 use super::api_client::{ApiClient, Destination};
+use super::api_headers::has_other_transfer_coding;
 use super::api_request::ApiCredentials;
 use super::paced::PacedBody;
 use super::upload::Upload;
 use crate::config::App;
 use crate::flow::UnsealedToken;
-use crate::rules::{ApiTarget, Refusal};
+use crate::rules::{ApiTarget, Cause, Refusal};
 
 pub type Stream = BoxBody<Bytes, io::Error>;
 
@@ -55,6 +56,9 @@ impl Outbound {
         call: ApiCall<'_>,
         lease: Lease,
     ) -> Result<Response<Stream>, Refusal> {
+        if has_other_transfer_coding(call.headers) {
+            return Err(Refusal::bad_field("Transfer-Encoding", "may only be chunked"));
+        }
         let limits = &self.config.limits;
         let credentials = ApiCredentials::new(app, unsealed, call.via.is_some())?;
         let (client, base) = (self.api_client()?, credentials.base(target.host)?);
@@ -76,6 +80,10 @@ impl Outbound {
         };
 
         let (head, body) = response.into_parts();
+        if head.status.is_informational() || has_other_transfer_coding(&head.headers) {
+            return Err(Cause::ProviderFailed
+                .because("The provider replied in a protocol or a transfer coding that was not asked for."));
+        }
         let may_continue = move |_| {
             let _held_until_the_reply_ends = &closer;
             lease()

@@ -11,7 +11,7 @@ use hyper::{Method, Request, StatusCode, Uri};
 use url::{Position, Url};
 
 use super::Stream;
-use super::api_headers::{passes_at_via, passes_to_provider, passes_to_site};
+use super::api_headers::{is_hop_by_hop, passes_at_via, passes_to_provider, passes_to_site};
 use super::escape::{path_below, push_query};
 use super::links::Links;
 use super::mask::{MaskedBody, is_masked};
@@ -156,6 +156,7 @@ impl<'a> ApiCredentials<'a> {
                 || (self.is_via && passes_at_via(name.as_str()))
                 || api.api_headers.iter().any(|listed| listed.passes(name.as_str()));
             if passes
+                && !is_hop_by_hop(name, headers)
                 && api.api_set_headers.iter().all(|(set, _)| !is_same_header(set.as_str(), name.as_str()))
                 && !self.leaks(value)
             {

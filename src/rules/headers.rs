@@ -72,6 +72,7 @@ fn changes_the_call(name: &str) -> bool {
 fn never_passes(name: &str) -> bool {
     let name = name.replace('_', "-");
     changes_the_call(&name)
+        || ["te", "expect"].contains(&name.as_str())
         || name.ends_with("-cache-control")
         || OF_THE_FRONT_END.iter().any(|start| name.starts_with(start))
 }

@@ -5,6 +5,7 @@ mod advice;
 mod api;
 mod api_bodies;
 mod api_connections;
+mod api_framing;
 mod api_reach;
 mod bindings;
 mod callbacks;

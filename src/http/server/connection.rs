@@ -15,7 +15,7 @@ use hyper::body::Incoming;
 use hyper::header::{CONNECTION, HeaderValue};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
-use hyper::{Request, Response};
+use hyper::{Request, Response, Version};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, ReadBuf};
@@ -38,6 +38,7 @@ struct Requests {
     begun: AtomicU64,
     latest: Mutex<Option<Instant>>,
     body_is_unread: AtomicBool,
+    is_http_1_0: AtomicBool,
 }
 
 pub async fn serve<Answer: Future<Output = Response<Stream>>>(
@@ -50,6 +51,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
     let requests = Arc::new(Requests::default());
     let service = service_fn(|request: Request<Incoming>| {
         let (requests, answer) = (&requests, &answer);
+        requests.is_http_1_0.store(request.version() == Version::HTTP_10, Relaxed);
         async move {
             let mut response = answer(request.map(|body| WatchedBody::of(body, requests))).await;
             // Without this header, a load balancer would send someone else's request down a closing connection.
@@ -76,6 +78,10 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
             }
         }
     };
+    // HTTP/1.0, which nginx speaks by default, ends a reply by closing. Only a reset shows that the reply was cut.
+    if requests.is_http_1_0.load(Relaxed) && ended.as_ref().is_err_and(hyper::Error::is_user) {
+        return drop(stream.set_zero_linger());
+    }
     // Any other failure is the client's affair, and its request has a log line already.
     if requests.body_is_unread.load(Relaxed) || ended.is_err_and(|error| error.is_parse()) {
         linger(&mut stream, limits).await;
