@@ -20,6 +20,7 @@ pub use reader::text::read_text;
 use reader::text::unquoted;
 use reader::tree::{self, Table};
 pub use secrets::SHORTEST_SECRET;
+pub use sections::api::ACCESS_TOKEN;
 pub use sections::app::{App, Custody, Enrollment};
 pub use sections::dialect::Step;
 pub use sections::errors::{ErrorLists, ErrorRule, Meaning};

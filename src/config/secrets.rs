@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use url::form_urlencoded;
 
-use super::{App, RevokeAuth};
+use super::{ACCESS_TOKEN, App, RevokeAuth};
 use crate::seal::ClientSecret;
 
 /// A shorter value would match ordinary text by chance.
@@ -31,7 +31,7 @@ impl App {
         let is_a_scheme = scheme.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'-');
         is_a_public_header(name)
             || [self.client_id.as_str(), crate::rules::ACCOUNT_MARK].contains(&value)
-            || (is_a_scheme && rest == "{access_token}")
+            || (is_a_scheme && rest == ACCESS_TOKEN)
     }
 
     pub(super) fn find_secrets(&self) -> Vec<ClientSecret> {
@@ -43,8 +43,8 @@ impl App {
         let params = [&token.token_params, &token.code_params, &token.refresh_params, &token.long_lived_params];
         let in_params = params.into_iter().flatten().filter(|(name, _)| names_a_secret(name));
         let set = in_headers.map(|(_, value)| without_scheme(value)).chain(in_params.map(|(_, value)| value.as_str()));
-        let set = set
-            .filter(|value| value.len() >= SHORTEST_SECRET && *value != self.client_id && *value != "{access_token}");
+        let set =
+            set.filter(|value| value.len() >= SHORTEST_SECRET && *value != self.client_id && *value != ACCESS_TOKEN);
         let by_basic = self.basic_credentials(token.client_auth.into()).map(|pair| STANDARD_NO_PAD.encode(pair));
         set.map(str::to_owned).chain(by_basic).map(ClientSecret::new).chain(self.client_secret.clone()).collect()
     }

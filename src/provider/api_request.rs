@@ -17,12 +17,10 @@ use super::links::Links;
 use super::mask::{MaskedBody, is_masked};
 use super::request::authorization;
 use crate::claims::GrantContext;
-use crate::config::{App, SHORTEST_SECRET};
+use crate::config::{ACCESS_TOKEN, App, SHORTEST_SECRET};
 use crate::flow::{UnsealedToken, reveals};
 use crate::rules::{ApiTarget, Cause, Endpoint, Refusal, append_query, decode_query};
 use crate::seal::{self, ClientSecret};
-
-const TOKEN: &str = "{access_token}";
 
 /// All that authenticates one call.
 pub struct ApiCredentials<'a> {
@@ -55,11 +53,11 @@ impl<'a> ApiCredentials<'a> {
         if let Some(named) = &target.method_override {
             headers.insert(&named.header, HeaderValue::from_static(named.method));
         }
-        if !api.api_set_headers.iter().any(|(_, value)| value.contains(TOKEN)) {
+        if !api.api_set_headers.iter().any(|(_, value)| value.contains(ACCESS_TOKEN)) {
             headers.insert(AUTHORIZATION, authorization("Bearer", token)?);
         }
         for (name, value) in &api.api_set_headers {
-            let value = HeaderValue::try_from(self.unsealed.context.place().fill(value)?.replace(TOKEN, token));
+            let value = HeaderValue::try_from(self.unsealed.context.place().fill(value)?.replace(ACCESS_TOKEN, token));
             let mut value =
                 value.map_err(|_| Refusal::bad_field("token", "holds characters that a header cannot carry"))?;
             value.set_sensitive(true);

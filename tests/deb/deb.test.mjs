@@ -69,7 +69,7 @@ test('it installs, serves both flows behind Caddy, and keeps all through a resta
 
   inside('dpkg --purge vestibule');
   assert.equal(readFileSync(root + SETTINGS, 'utf8'), settings);
-  assert.equal((await site.http.get(`${publicUrl}/callback?code=MARKED`)).status(), 502);
+  assert.equal((await site.http.get(`${publicUrl}/callback?code=MARKED`, { headers: { 'x-shopify-access-token': 'MARKED' } })).status(), 502);
   await eventually('Caddy logs the failure', () => inside('journalctl --unit caddy').includes('"status":502'));
   assert.doesNotMatch(inside('journalctl'), /MARKED/);
 });

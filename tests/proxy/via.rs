@@ -181,6 +181,26 @@ async fn both_bases_take_the_scheme_token_and_only_via_passes_mcp_headers() {
 }
 
 #[tokio::test]
+async fn only_via_takes_the_sealed_token_where_the_provider_takes_its_own() {
+    for (name, form) in [("x-shop-token", "{access_token}"), ("authorization", "Shop key=\"{access_token}\"")] {
+        let (provider, proxy) = start("", &format!("{CUSTODY}\napi_set_headers = {{ {name} = '{form}' }}")).await;
+        let token = sealed_token(&provider, &proxy).await;
+        let call = async |base: &str, token: &str| {
+            let value = form.replace("{access_token}", token);
+            send(proxy.request(Method::GET, &format!("{base}/orders")).header(name, value)).await
+        };
+        call("/via/shop", &token).await.ok();
+        let sent = provider.last();
+        let values: Vec<_> = sent.headers.get_all(name).iter().collect();
+        assert_eq!(values, [&form.replace("{access_token}", "MARKED-access-2")]);
+        call("/api", &token).await.refused("401 missing_credentials fix_request");
+        call("/via/shop", "MARKED-access-2").await.refused("401 missing_credentials fix_request");
+        call("/via/shop", &tampered(&token)).await.refused("401 invalid_token refresh");
+        assert_eq!(provider.calls(), 2);
+    }
+}
+
+#[tokio::test]
 async fn api_timeout_is_the_wait_for_the_api_alone() {
     for (app, expected) in [("", 504), ("api_timeout = 30", 200)] {
         let (provider, proxy) = start("limits.provider_timeout = 1", &format!("{CUSTODY}\n{app}")).await;

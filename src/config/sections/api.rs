@@ -10,6 +10,9 @@ use super::placeholders::Placeholders;
 use crate::config::reader::prelude::*;
 use crate::rules::{ApiHost, Endpoint, HeaderPattern, PathPattern, secure_url, settable_header};
 
+/// Stands for the provider's token in `api_set_headers`.
+pub const ACCESS_TOKEN: &str = "{access_token}";
+
 settings! {
     pub struct Api(section, urls: &Placeholders, custody: Custody) {
         /// The field of the token reply that [names the API's host](../build/custody.md#api-hosts), such as `instance_url`.

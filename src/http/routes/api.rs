@@ -37,7 +37,7 @@ pub const ROUTES: &[Route] = &[
 async fn api(scope: RequestScope, path: &str, request: Request<Stream>) -> Result<Response<Stream>, Refusal> {
     let (head, body) = request.into_parts();
     let call = ApiCall::new(&head, path.strip_prefix("/api").unwrap_or(path), None, body);
-    scope.proxy.forward(&scope.record, api_credential(&head.headers)?, call).await
+    scope.proxy.forward(&scope.record, api_credential(&head.headers, None)?, call).await
 }
 
 async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Result<Response<Stream>, Refusal> {
@@ -50,7 +50,8 @@ async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
         [scope.proxy.config.public_url.as_str(), METADATA, &resource].concat()
     };
     let call = ApiCall::new(&head, rest, Some(app), body);
-    let mut outcome = async { scope.proxy.forward(&scope.record, api_credential(&head.headers)?, call).await }.await;
+    let mut outcome =
+        async { scope.proxy.forward(&scope.record, api_credential(&head.headers, Some(app))?, call).await }.await;
     match &mut outcome {
         _ if !app.standard_oauth => {}
         Err(_) => scope.findings().note_resource_metadata(metadata_url()),

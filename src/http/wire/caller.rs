@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use poem::http::{HeaderMap, header};
+use poem::http::{HeaderMap, HeaderValue, header};
 use poem::{FromRequest, Request, RequestBody};
 use poem_openapi::registry::{MetaSecurityScheme, Registry};
 use poem_openapi::{ApiExtractor, ApiExtractorType, ExtractParamOptions};
 
+use crate::config::{ACCESS_TOKEN, App};
 use crate::flow;
 use crate::flow::{Findings, Install, Snapshot};
 use crate::http::wire::route::{Callers, MountedRoute};
@@ -62,9 +63,23 @@ fn not_our_credentials() -> Refusal {
     )
 }
 
-/// GitHub's SDKs say `token`.
-pub fn api_credential(headers: &HeaderMap) -> Result<&str, Refusal> {
-    may_be_ours(authorization(headers, &["bearer", "token"])?)
+/// Finds the sealed access token of an API call. GitHub's SDKs use the scheme `token`.
+///
+/// At `/via`, the provider's SDK may put it where the provider wants its own, such as `X-Shopify-Access-Token`.
+pub fn api_credential<'a>(headers: &'a HeaderMap, via: Option<&App>) -> Result<&'a str, Refusal> {
+    authorization(headers, &["bearer", "token"]).and_then(may_be_ours).or_else(|refusal| {
+        let as_the_providers = via.filter(|_| refusal.cause == Cause::NoCredentials).and_then(|app| {
+            app.api.api_set_headers.iter().find_map(|(name, template)| token_in(headers.get(name)?, template))
+        });
+        as_the_providers.ok_or(refusal)
+    })
+}
+
+/// Reads the part of a header's value that stands for `{access_token}` in the template, if it may be ours.
+fn token_in<'a>(value: &'a HeaderValue, template: &str) -> Option<&'a str> {
+    let (before, after) = template.trim().split_once(ACCESS_TOKEN)?;
+    let (start, token) = value.to_str().ok()?.strip_suffix(after)?.split_at_checked(before.len())?;
+    may_be_ours(token).ok().filter(|_| start.eq_ignore_ascii_case(before))
 }
 
 fn may_be_ours(token: &str) -> Result<&str, Refusal> {
