@@ -133,6 +133,22 @@ async fn a_prefix_passes_headers_but_never_the_front_ends_or_the_vendors() {
 }
 
 #[tokio::test]
+async fn presets_pass_the_headers_that_restrict_or_verify_a_call() {
+    let google = ["x-goog-hash", "x-goog-stored-content-encoding", "x-guploader-no-308", "x-http-status-code-override"];
+    for (preset, names) in
+        [("github", ["x-mcp-readonly", "x-mcp-lockdown", "x-mcp-toolsets", "x-mcp-tools"]), ("google", google)]
+    {
+        let (provider, proxy) = start("", &format!("provider = \"{preset}\"\n{CUSTODY}")).await;
+        let connection = proxy.connected(&provider).await;
+        provider.next(Act::Answer(200, names.map(|name| (name, "1".to_owned())).into(), String::new()));
+        let call = proxy.request(Method::GET, "/via/shop/orders").bearer_auth(text(&connection.tokens, "access_token"));
+        let (reply, sent) =
+            (send(names.iter().fold(call, |call, name| call.header(*name, "1"))).await, provider.last());
+        assert_eq!(names.map(|name| [sent.header(name), reply.header(name)]), [["1"; 2]; 4], "{preset}");
+    }
+}
+
+#[tokio::test]
 async fn check_warns_of_dropped_entries_and_of_paths_that_hand_out_tokens() {
     let provider = Provider::start().await;
     let check = |app: &str| {
