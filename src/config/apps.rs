@@ -70,14 +70,7 @@ fn apply_preset(section: &mut Section, loaded: &mut Vec<Preset>) -> Read<Vec<Str
         loaded.push(presets::find(&slug).map_err(|fix| section.error("provider", "is not a preset", fix))??);
     }
     let warnings = loaded[position].warnings_for(section)?;
-    // An app with a token host of its own does not mean its secret to go to the preset's.
-    if section.value("token_url").is_some() && section.value("long_lived_url").is_none() {
-        let mut settings = loaded[position].settings.clone();
-        settings.remove("long_lived_url");
-        section.underlay(&settings);
-    } else {
-        section.underlay(&loaded[position].settings);
-    }
+    section.underlay(&loaded[position].defaults_for(section));
     Ok(warnings)
 }
 

@@ -1,5 +1,6 @@
 //! The providers that ship with the proxy, from the files in `presets/`.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use super::reader::error::{ConfigError, nearest};
@@ -82,6 +83,28 @@ settings! {
 }
 
 impl Preset {
+    /// The preset's settings, adjusted to the URLs that the app overrides.
+    pub(super) fn defaults_for(&self, app: &Section) -> Cow<'_, Table> {
+        let mut defaults = Cow::Borrowed(&self.settings);
+        // An app with a token host of its own does not mean its secret to go to the preset's.
+        if app.value("token_url").is_some() && app.value("long_lived_url").is_none() {
+            defaults.to_mut().remove("long_lived_url");
+        }
+        // These paths are below the preset's `api_url`, and the app's may end earlier or later in the path.
+        let presets_base = self.settings.get("api_url").and_then(|node| path_of(&node.value));
+        if let Some((presets_base, apps_base)) = presets_base.zip(app.value("api_url").and_then(path_of))
+            && let Some(Value::List(paths)) = defaults.to_mut().get_mut("api_token_paths").map(|node| &mut node.value)
+        {
+            for path in paths {
+                let whole = format!("{presets_base}{path}");
+                if let Some(below) = whole.strip_prefix(apps_base).filter(|below| below.starts_with('/')) {
+                    *path = below.to_owned();
+                }
+            }
+        }
+        defaults
+    }
+
     pub(super) fn warnings_for(&self, app: &Section) -> Read<Vec<String>> {
         let mut warnings = Vec::from_iter(self.warning.as_ref().map(|warning| format!("provider: {warning}")));
         // An app's list replaces the preset's. With these lists, that is seldom meant.
@@ -105,6 +128,15 @@ impl Preset {
         }
         Ok(warnings)
     }
+}
+
+/// The path of a URL that may hold placeholders, without its last slash.
+fn path_of(url: &Value) -> Option<&str> {
+    let Value::Text(url) = url else {
+        return None;
+    };
+    let (_, rest) = url.trim().trim_end_matches('/').split_once("://")?;
+    Some(rest.find('/').map_or("", |slash| &rest[slash..]))
 }
 
 pub fn preset(slug: &str) -> Read<Preset> {

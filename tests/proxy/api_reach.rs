@@ -165,3 +165,16 @@ async fn check_warns_of_dropped_entries_and_of_paths_that_hand_out_tokens() {
     let report = check("api_allow = [\"GET /*/feed\"]");
     assert!(!report.contains("hands out") && !report.contains("leaves out"), "{report}");
 }
+
+#[tokio::test]
+async fn paths_that_hand_out_tokens_are_known_below_another_base() {
+    let provider = Provider::start().await;
+    for (base, below) in [("", "/api/v4"), ("/api/", "/v4"), ("/api/v4", ""), ("/gateway", "/v4")] {
+        let app = format!(
+            "provider = \"gitlab\"\ncustody = \"proxy\"\napi_url = \"https://gitlab.example{base}\"\n\
+             api_allow = [\"POST {below}/user/*\"]"
+        );
+        let report = Run::with(settings(&provider, "", &app)).succeeds(&["check"]);
+        assert!(report.contains(&format!("api_allow reaches {below}/user/runners")), "{report}");
+    }
+}
