@@ -41,6 +41,24 @@ async fn each_kind_of_client_connects_with_its_settings() {
     assert!(!proxy.log().contains("trusted_proxies is empty"));
 }
 
+#[tokio::test]
+async fn an_mcp_app_names_its_server_as_the_resource_in_every_request() {
+    let (provider, run) = (Provider::start().await, Run::empty());
+    run.succeeds(&["init", "--app", "shop", "--provider", "google", "--for", "mcp"]);
+    let filled_in = [("CLIENT_ID", "id"), ("CLIENT_SECRET", "secret"), ("TOKEN_URL", &provider.url)];
+    let run = filled_in.iter().fold(run, |run, (name, value)| run.env(&format!("VESTIBULE_APPS__SHOP__{name}"), value));
+    assert!(run.fails(&["check"]).contains("api_url"));
+    let run = run.env("VESTIBULE_PUBLIC_URL", "https://connect.example.com");
+    let proxy = run.env("VESTIBULE_APPS__SHOP__URL_VARS__MCP_SERVER", &provider.url).serve().await;
+    let begun = proxy.auth(&[]).await.begun();
+    let connection = Connection::from(proxy.exchange(proxy.approve(&provider, &begun).await.exchange_request()).await);
+    proxy.refresh(&connection).await.ok();
+    let mut named: Vec<_> = provider.state().requests.iter().map(|request| request.field("resource")).collect();
+    named.push(param(&begun.provider_url, "resource"));
+    assert_eq!(named, vec![Some(format!("{}/mcp", provider.url)); 3]);
+    assert_eq!(param(&begun.provider_url, "access_type").unwrap(), "offline");
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn an_issuer_fills_in_only_what_its_metadata_promises() {
     let provider = Provider::start().await;
