@@ -35,7 +35,7 @@ impl<'a> Issuer<'a> {
             self.proxy.admit(self.record, app, (Entrance::Standard, "redirect_uris"), &uris, license).await
         };
         let install = admitting.await.map_err(|refusal| match refusal.cause {
-            Cause::BadField => Refusal { cause: Cause::BadRedirectUri, ..refusal },
+            Cause::BadField | Cause::SiteNotAllowed => Refusal { cause: Cause::BadRedirectUri, ..refusal },
             Cause::LicenseRefused => {
                 Cause::LicenseRefused.because(format!("{refusal} It is read from `Authorization`, as a bearer token."))
             }

@@ -56,7 +56,7 @@ async fn registration_keeps_the_redirect_uris_that_the_app_admits() {
     proxy.authorize(&client, &[("redirect_uri", private)]).await.refused("400 invalid_request");
     let none_left = register(json!([private, "not a URL"])).await;
     none_left
-        .refused("403 access_denied contact_vendor")
+        .refused("400 invalid_redirect_uri fix_request")
         .says("callback_schemes. That refuses cursor://editor.example/callback\"");
 }
 
