@@ -34,13 +34,14 @@ export async function startPlainProvider(api) {
   return provider;
 }
 
-/** With the default limits. `apps` holds each app's own lines. */
+/** With the default limits. `apps` holds each app's own lines, which may name another `api_url`. */
 export async function startProxyFor(provider, apps) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
   const sections = Object.entries(apps).map(([name, lines]) => `[apps.${name}]
     client_id = "client"\nclient_secret = "secret"\nscopes = ["read", "write"]\ncustody = "proxy"\nenrollment = "open"\nhandoff = true
-    standard_oauth = true\nallow_loopback_callbacks = true\napi_url = "${provider.url}"\nrevoke_url = ""
+    standard_oauth = true\nallow_loopback_callbacks = true\nrevoke_url = ""
+    ${/^api_url =/m.test(lines) ? '' : `api_url = "${provider.url}"`}
     authorize_url = "${provider.url}/authorize"\ntoken_url = "${provider.url}/token"\n${lines}`);
   const proxy = await startProxy([`public_url = "${url}"\nkeys = ["${KEY}"]\ntrusted_proxies = ["127.0.0.1"]`, ...sections].join('\n'), port);
   const owner = await Site.at(url);
