@@ -10,10 +10,13 @@ import { InvalidTokenError } from '@modelcontextprotocol/sdk/server/auth/errors.
 import { requireBearerAuth } from '@modelcontextprotocol/sdk/server/auth/middleware/bearerAuth.js';
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
+import { toNodeHandler } from '@modelcontextprotocol/node';
+import * as current from '@modelcontextprotocol/server';
 import express from 'express';
 import { request } from 'playwright-core';
-import { eventually } from './support/lab.mjs';
+import { eventually, freePort } from './support/lab.mjs';
 import { startPlainProvider, startProxyFor } from './support/plain-provider.mjs';
+import { runNginx } from './support/servers.mjs';
 
 const said = (text) => ({ content: [{ type: 'text', text }] });
 
@@ -32,7 +35,14 @@ function tools() {
 
 async function startMcp(kind) {
   const [sessions, listeners] = [new Map(), new Set()];
+  const handler = current.createMcpHandler(() => {
+    const server = new current.McpServer({ name: 'provider', version: '1' });
+    server.registerTool('read', {}, () => said('read done'));
+    return server;
+  });
   const serve = async (request, response) => {
+    if (request.headers['mcp-method'] === 'subscriptions/listen') listeners.add(response.on('close', () => listeners.delete(response)));
+    if (kind === 'current') return toNodeHandler(handler)(request, response, request.body);
     if (request.method === 'GET' && kind !== 'stateful') return response.sendStatus(405);
     if (request.method === 'GET') listeners.add(response.on('close', () => listeners.delete(response)));
     let transport = sessions.get(request.headers['mcp-session-id']);
@@ -54,7 +64,7 @@ async function startMcp(kind) {
   const provider = await startPlainProvider((own) => express.Router().all('/mcp', express.json(), guard(own), serve));
   // Only a server that says nothing while it works needs a longer wait.
   const proxy = await startProxyFor(provider, { tools: `api_allow = ["* /mcp"]\n${kind === 'plain JSON' ? 'api_timeout = 60' : ''}` });
-  return { provider, proxy, listeners, url: new URL(`${proxy.url}/via/tools/mcp`) };
+  return { provider, proxy, listeners, notify: handler.notify, kind, url: new URL(`${proxy.url}/via/tools/mcp`) };
 }
 
 /** What an editor keeps for one server. */
@@ -71,7 +81,7 @@ function storage() {
   return { kept, authProvider };
 }
 
-async function connect(sdk, { url, proxy }, options = {}) {
+async function connect(sdk, { url, proxy, kind }, options = {}) {
   const { kept, authProvider } = storage();
   const open = () => new sdk.StreamableHTTPClientTransport(url, { authProvider, ...options });
   let transport = open();
@@ -81,7 +91,7 @@ async function connect(sdk, { url, proxy }, options = {}) {
   };
   await assert.rejects(new sdk.Client({ name: 'editor', version: '1' }).connect(transport), /Unauthorized/);
   await approve();
-  const client = new sdk.Client({ name: 'editor', version: '1' });
+  const client = new sdk.Client({ name: 'editor', version: '1' }, kind === 'current' ? { versionNegotiation: { mode: 'auto' } } : {});
   await client.connect((transport = open()));
   const call = async (name, more) => (await client.callTool({ name }, ...(sdk === second ? [more] : [undefined, more]))).content[0].text;
   return { client, kept, approve, call };
@@ -124,16 +134,33 @@ describe('one URL is enough', { concurrency: true }, () => {
   }
 });
 
-test('300 idle listeners shut out no call', async (t) => {
-  const mcp = await startMcp('stateful');
-  const clients = [];
-  t.after(() => Promise.all(clients.map(({ client }) => client.close())));
-  for (let number = 0; number < 301; number++) {
-    const forwarded = { 'x-forwarded-for': `10.0.${number >> 8}.${number & 255}` };
-    mcp.proxy.owner.http = await request.newContext({ maxRedirects: 0, extraHTTPHeaders: forwarded });
-    clients.push(await connect(second, mcp, { fetch: (url, init) => fetch(url, { ...init, headers: { ...Object.fromEntries(new Headers(init?.headers)), ...forwarded } }) }));
-    await mcp.proxy.owner.http.dispose();
-  }
-  await eventually('all listen', () => mcp.listeners.size === 301);
-  assert.deepEqual(await Promise.all(clients.slice(-100).map(({ call }) => call('read'))), Array(100).fill('read done'));
+for (const [kind, method] of [['stateful', 'GET'], ['current', 'POST']]) {
+  test(`300 idle listeners by ${method} shut out no call, and hold up no stop`, async (t) => {
+    const mcp = await startMcp(kind);
+    const clients = [];
+    t.after(() => Promise.all(clients.map(({ client }) => client.close())));
+    for (let number = 0; number < 301; number++) {
+      const forwarded = { 'x-forwarded-for': `10.0.${number >> 8}.${number & 255}` };
+      mcp.proxy.owner.http = await request.newContext({ maxRedirects: 0, extraHTTPHeaders: forwarded });
+      clients.push(await connect(second, mcp, { fetch: (url, init) => fetch(url, { ...init, headers: { ...Object.fromEntries(new Headers(init?.headers)), ...forwarded } }) }));
+      if (kind === 'current') await clients.at(-1).client.listen({ toolsListChanged: true });
+      await mcp.proxy.owner.http.dispose();
+    }
+    await eventually('all listen', () => mcp.listeners.size === 301);
+    assert.deepEqual(await Promise.all(clients.slice(-100).map(({ call }) => call('read'))), Array(100).fill('read done'));
+    assert.equal(await mcp.proxy.stop(), 0);
+    assert.doesNotMatch(mcp.proxy.log(), /shutdown_timeout passed/);
+  });
+}
+
+test('a listener behind nginx, as it comes, hears each event at once', async (t) => {
+  const [mcp, port] = [await startMcp('current'), await freePort()];
+  await runNginx(port, `server { listen 127.0.0.1:${port}; location / { proxy_pass ${mcp.proxy.url}; } }`);
+  const { client } = await connect(second, mcp, { fetch: (url, init) => fetch(String(url).replace(mcp.proxy.url, `http://127.0.0.1:${port}`), init) });
+  t.after(() => client.close());
+  let hasHeard = false;
+  client.setNotificationHandler('notifications/tools/list_changed', () => void (hasHeard = true));
+  await client.listen({ toolsListChanged: true }, { timeout: 20_000 });
+  mcp.notify.toolsChanged();
+  await eventually('the event arrives', () => hasHeard, 20);
 });
