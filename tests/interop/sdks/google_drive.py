@@ -1,4 +1,4 @@
-"""A resumable upload by Google's own client. The arguments are its base URL and its token."""
+"""An upload and a long list by Google's own client, given its base URL and token."""
 
 import io
 import json
@@ -18,3 +18,4 @@ media = MediaIoBaseUpload(
 print(
     json.dumps(drive.files().create(body={"name": "notes"}, media_body=media).execute())
 )
+print(json.dumps(drive.files().list(q="x" * 3000).execute()))
