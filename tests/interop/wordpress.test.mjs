@@ -13,5 +13,6 @@ import './wordpress/neighbours.mjs';
 import './wordpress/tokens.mjs';
 import './wordpress/several.mjs';
 import './wordpress/generated.mjs';
+import './wordpress/updated.mjs';
 // Last, because it deletes the plugin.
 import './wordpress/uninstall.mjs';

@@ -21,13 +21,8 @@ fn released_files() -> Run {
 
 /// With no Redis, and with every https call caught by the provider.
 async fn released() -> (Provider, Proxy) {
-    let authority = Authority::new();
-    let hosts = ["provider.example", "acme.provider.example", "eu1.api.provider.example"];
-    let provider = Provider::listen(Some(authority.acceptor(&hosts))).await;
     let run = released_files().file("vestibule.toml", sample("vestibule.toml").replace("redis_url", "# redis_url"));
-    let run = run.file("ca.pem", authority.pem()).env("VESTIBULE_EXTRA_ROOTS_FILE", "ca.pem");
-    let proxy = run.env("HTTPS_PROXY", &provider.url).serve().await;
-    (provider, proxy)
+    serve_tunnelled(run, &["provider.example", "acme.provider.example", "eu1.api.provider.example"]).await
 }
 
 fn client(app: &'static str, sample: &Value) -> Client {

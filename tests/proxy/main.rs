@@ -20,6 +20,7 @@ mod fault_run;
 mod flows;
 mod golden;
 mod golden_33eeba6;
+mod golden_f76fb61;
 mod init;
 mod key_rotation;
 mod kill_switch;

@@ -87,6 +87,15 @@ pub async fn start_tunnelled(hosts: &[&str], app: &str) -> (Provider, Proxy) {
     (provider, proxy)
 }
 
+/// Serves settings that name these hosts, with a provider that catches every https call.
+pub async fn serve_tunnelled(run: Run, hosts: &[&str]) -> (Provider, Proxy) {
+    let authority = Authority::new();
+    let provider = Provider::listen(Some(authority.acceptor(hosts))).await;
+    let run = run.file("ca.pem", authority.pem()).env("VESTIBULE_EXTRA_ROOTS_FILE", "ca.pem");
+    let proxy = run.env("HTTPS_PROXY", &provider.url).serve().await;
+    (provider, proxy)
+}
+
 pub fn hex_hmac(message: &str) -> String {
     use hmac::{KeyInit, Mac};
     let mac = hmac::Hmac::<sha2::Sha256>::new_from_slice(CLIENT_SECRET.as_bytes()).unwrap().chain_update(message);
