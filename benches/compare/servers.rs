@@ -50,7 +50,7 @@ pub enum Kind {
 
 pub const VESTIBULE: Kind = Kind::Vestibule(PROXY_CUSTODY);
 
-pub const LAST_RELEASE: &str = "the last release (33eeba6)";
+pub const LAST_RELEASE: &str = "the last release";
 
 pub fn last_release(setup: Setup) -> Kind {
     Kind::Vestibule(Setup { last_release: true, ..setup })
@@ -114,8 +114,8 @@ impl Lab {
         if !setup.default_limits {
             settings += "limits.install_per_minute = 100000000\nlimits.address_per_minute = 100000000\nlimits.calls_per_app = 2000\n";
         }
-        // Each refresh is to reach the provider. The last release has no pacing.
-        if !setup.default_limits && !setup.last_release {
+        // Each refresh is to reach the provider.
+        if !setup.default_limits {
             settings += "limits.refresh_interval = 0\n";
         }
         if let Some(roots) = self.roots_file(link) {

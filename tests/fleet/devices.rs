@@ -37,21 +37,3 @@ async fn waiting_devices_have_one_cap_in_redis_and_outlast_an_outage() {
     let polls = tokio::join!(first.poll(&client, &codes), second.poll(&client, &codes));
     assert_eq!((polls.0.status + polls.1.status, provider.calls()), (600, calls + 1));
 }
-
-#[tokio::test]
-async fn the_last_release_opens_none_of_a_devices_tokens() {
-    let provider = Provider::start().await;
-    let old = Run::with(settings(&provider, "", STANDARD)).of(Release::Last).serve().await;
-    for app in ["", "max_state_length = 200"] {
-        let (proxy, client) =
-            (Proxy::start(&settings(&provider, "", &format!("{DEVICES}\n{app}"))).await, Client::by_name());
-        let codes = proxy.begin_device(&client).await.ok();
-        let begun = proxy.enter(&proxy.device_form().await, text(&codes, "user_code")).await.begun();
-        old.approve(&provider, &begun).await.refused("400 invalid_grant");
-        old.trade(&client, text(&codes, "device_code"), &[]).await.refused("400 invalid_grant restart");
-        for token in [text(&codes, "device_code"), &begun.state, begun.cookie.split_once('=').unwrap().1] {
-            old.run.fails(&["inspect", token]);
-        }
-        assert!(proxy.run.succeeds(&["inspect", text(&codes, "device_code")]).contains("device_code"));
-    }
-}

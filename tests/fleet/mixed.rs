@@ -63,3 +63,21 @@ async fn each_release_honours_the_others_leases_answers_and_marks() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn each_release_serves_the_others_devices() {
+    both_ways(DEVICES, async |provider, first, second| {
+        let client = Client::by_name();
+        let mut codes = Value::Null;
+        eventually("it has reached Redis", async || {
+            codes = first.begin_device(&client).await.json();
+            codes.get("device_code").is_some()
+        })
+        .await;
+        second.poll(&client, &codes).await.refused(PENDING);
+        second.approve_device(provider, &codes).await;
+        second.refresh_as(&client, &first.poll(&client, &codes).await.ok()).await.ok();
+        second.poll(&client, &codes).await.refused("400 invalid_grant restart");
+    })
+    .await;
+}
