@@ -11,15 +11,21 @@ use super::Holder;
 pub struct Turns {
     at_once: usize,
     /// An entry lives only while its holder has a turn or waits for one.
-    lines: Mutex<HashMap<Holder, Arc<Semaphore>>>,
+    lines: Mutex<HashMap<Holder, Line>>,
+}
+
+struct Line {
+    turns: Arc<Semaphore>,
+    /// Those who have a turn, and those who wait for one.
+    length: usize,
 }
 
 /// A place in the holder's line. Dropping it ends the turn, or the wait.
 pub struct Ticket {
     turns: &'static Turns,
     holder: Holder,
-    /// Absent only while the ticket is dropped.
-    line: Option<Arc<Semaphore>>,
+    line: Arc<Semaphore>,
+    ahead: usize,
     turn: Option<OwnedSemaphorePermit>,
 }
 
@@ -29,8 +35,12 @@ impl Turns {
     }
 
     pub fn join(&'static self, holder: Holder) -> Ticket {
-        let line = self.lines.lock().entry(holder).or_insert_with(|| Arc::new(Semaphore::new(self.at_once))).clone();
-        Ticket { turns: self, holder, turn: line.clone().try_acquire_owned().ok(), line: Some(line) }
+        let mut lines = self.lines.lock();
+        let line =
+            lines.entry(holder).or_insert_with(|| Line { turns: Arc::new(Semaphore::new(self.at_once)), length: 0 });
+        line.length += 1;
+        let turn = line.turns.clone().try_acquire_owned().ok();
+        Ticket { turns: self, holder, line: line.turns.clone(), ahead: line.length - 1, turn }
     }
 }
 
@@ -39,9 +49,14 @@ impl Ticket {
         self.turn.is_some()
     }
 
+    /// How many were in the line when this ticket joined it.
+    pub fn ahead(&self) -> usize {
+        self.ahead
+    }
+
     pub async fn wait(mut self) -> Self {
-        if let (None, Some(line)) = (&self.turn, self.line.clone()) {
-            self.turn = line.acquire_owned().await.ok();
+        if self.turn.is_none() {
+            self.turn = self.line.clone().acquire_owned().await.ok();
         }
         self
     }
@@ -50,9 +65,9 @@ impl Ticket {
 impl Drop for Ticket {
     fn drop(&mut self) {
         let mut lines = self.turns.lines.lock();
-        (self.turn, self.line) = (None, None);
-        if lines.get(&self.holder).is_some_and(|line| Arc::strong_count(line) == 1) {
-            lines.remove(&self.holder);
+        match lines.get_mut(&self.holder) {
+            Some(Line { length: length @ 2.., .. }) => *length -= 1,
+            _ => drop(lines.remove(&self.holder)),
         }
     }
 }

@@ -22,6 +22,9 @@ use crate::memory::{Guesses, LiveBlocklist, Memory, Rates, Slots, Turns, unix_no
 use crate::provider::Outbound;
 use crate::rules::Blocklist;
 
+/// How many of an app's refreshes or revokes may wait, beyond those that may be at the provider.
+const MAX_WAITING: usize = 64;
+
 pub struct Proxy {
     pub config: &'static Config,
     pub memory: Memory,
@@ -32,7 +35,11 @@ pub struct Proxy {
     install_rates: Rates,
     address_rates: Rates,
     guesses: Guesses,
+    /// Each app's calls to its provider.
     slots: BTreeMap<&'static str, Slots>,
+    /// Each app's refreshes and revokes, whether they are at the provider or still waiting. They go on when their
+    /// callers leave, so the limit on connections does not bound them.
+    detached: BTreeMap<&'static str, Slots>,
     /// Event streams of all apps together, because connections are what they use up.
     listeners: Slots,
     revoke_turns: Turns,
@@ -43,6 +50,7 @@ impl Proxy {
     pub fn new(config: Config) -> Result<&'static Self, ConfigError> {
         let config: &'static Config = Box::leak(Box::new(config));
         let limits = &config.limits;
+        let for_each_app = |total| config.apps.keys().map(|slug| (slug.as_str(), Slots::new(total))).collect();
         Ok(Box::leak(Box::new(Self {
             config,
             memory: Memory::new(config),
@@ -54,7 +62,8 @@ impl Proxy {
             guesses: Guesses::new(limits.table_entries),
             listeners: Slots::new(limits.connections / 2),
             revoke_turns: Turns::new(1),
-            slots: config.apps.keys().map(|slug| (slug.as_str(), Slots::new(limits.calls_per_app))).collect(),
+            slots: for_each_app(limits.calls_per_app),
+            detached: for_each_app(limits.calls_per_app + MAX_WAITING),
         })))
     }
 
@@ -64,6 +73,10 @@ impl Proxy {
 
     fn slots(&self, app: &App) -> &Slots {
         &self.slots[app.slug.as_str()]
+    }
+
+    fn detached(&self, app: &App) -> &Slots {
+        &self.detached[app.slug.as_str()]
     }
 
     pub fn follow_blocked_file(&'static self) -> std::io::Result<()> {

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{self, Allowance, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
-use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
+use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, Slot, unix_now};
 use crate::provider::{Call, Operation, patiently};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::Digest;
@@ -29,8 +29,9 @@ impl Proxy {
                 (unsealed, (CallKind::RawToken, Holder::address(record.address)))
             }
         };
+        let admitted = self.detached(app).take(slot.0, slot.1)?;
         let pending = self.memory.refresh(owner, &unsealed, |digest| {
-            Box::pin(self.repeat_or_ask(app, owner.clone(), digest, unsealed.clone(), slot))
+            Box::pin(self.repeat_or_ask(app, owner.clone(), digest, unsealed.clone(), slot, admitted))
         });
         let grant = self.wait_for_detached(record, pending.outcome()).await?;
         flow::issue_tokens(&self.snapshot(), install, grant, &unsealed.context)
@@ -61,6 +62,7 @@ impl Proxy {
         digest: Digest,
         unsealed: UnsealedToken,
         (kind, holder): (CallKind, Holder),
+        _admitted: Slot,
     ) -> Outcome {
         let interval = self.config.limits.refresh_interval;
         let allowance = (interval > 0).then(|| Allowance::of(&unsealed, digest, self.memory.allowance_of(digest)));

@@ -1,18 +1,21 @@
 //! Carries out the steps of a `Disconnect`.
 
-use std::net::IpAddr;
-
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{self, Disconnect, Install, Outcome, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken};
-use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, Slot, unix_now};
+use crate::flow::{
+    self, Disconnect, Install, Outcome, Revocable, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken,
+};
+use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
 use crate::provider::Call;
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::ProviderToken;
+
+/// How many revokes of one install may be under way or waiting.
+const MAX_LINE: usize = 32;
 
 impl Proxy {
     pub async fn revoke(
@@ -24,29 +27,52 @@ impl Proxy {
         let newest = flow::open_revocable(&self.snapshot(), &record.findings, install, token)?;
         let app = &self.config.apps[&install.app().slug];
         let (owner, address) = (install.identity().clone(), record.address);
+        let is_unknown = self.is_unknown(&owner, &newest).await?;
+        // A public client's raw token was counted as it came in.
+        if is_unknown && owner.public_client.is_none() {
+            self.count_address(address, AddressAllowance::RawTokens)?;
+        }
+        let share = match is_unknown {
+            true => (CallKind::RawToken, Holder::address(address)),
+            false => (CallKind::Revoke, Holder::install(&owner)),
+        };
         let ticket = self.revoke_turns.join(Holder::install(&owner));
+        if ticket.ahead() >= MAX_LINE {
+            return Err(Cause::InstallRate.because("Too many of this install's revokes are waiting.").retry_after(1));
+        }
+        let admitted = self.detached(app).take(share.0, share.1)?;
         // It goes on if its caller leaves. Stopping between its refresh and its revoke would leave a live token that
         // nobody knows.
         let task = self.memory.detached_calls.spawn(async move {
+            let _admitted = admitted;
             let _turn = timeout(CALL_LIMIT, ticket.wait()).await.map_err(|_| Refusal::timed_out())?;
-            self.carry_out(app, address, Disconnect::new(app, owner, newest, unix_now())).await
+            Box::pin(self.carry_out(app, share, Disconnect::new(app, owner, newest, unix_now()))).await
         });
         let revoking =
             async { task.await.map_err(|_| Cause::Internal.because("The revoke failed inside the proxy."))? };
         self.wait_for_detached(record, revoking).await
     }
 
+    /// Whether nothing shows that the token is the caller's, or a token at all.
+    async fn is_unknown(&self, owner: &Identity, token: &Revocable) -> Result<bool, Refusal> {
+        match token.access_token.as_ref().filter(|_| token.is_raw) {
+            Some(raw) => Ok(self.memory.partner_of(owner, raw).await?.is_none()),
+            None => Ok(false),
+        }
+    }
+
     async fn carry_out(
         &'static self,
         app: &'static App,
-        address: IpAddr,
+        (kind, holder): (CallKind, Holder),
         mut disconnect: Disconnect<'_>,
     ) -> Result<Revocation, Refusal> {
         let (memory, owner) = (&self.memory, &disconnect.owner().clone());
         let (mut step, mut slot) = (disconnect.begin(), None);
         loop {
             if slot.is_none() && matches!(step, RevokeStep::Refresh(_) | RevokeStep::Revoke(..)) {
-                slot = Some(self.admit_to_provider(app, address, &disconnect)?);
+                self.count_provider_call(("revoke", Holder::install(owner)), "install has revoked")?;
+                slot = Some(self.slots(app).take(kind, holder)?);
             }
             step = match step {
                 RevokeStep::FindMark(mark) => disconnect.found_mark(memory.revocation_of(mark).await),
@@ -66,19 +92,6 @@ impl Proxy {
                     return Ok(ending.revocation);
                 }
             }?;
-        }
-    }
-
-    fn admit_to_provider(&'static self, app: &App, address: IpAddr, disconnect: &Disconnect) -> Result<Slot, Refusal> {
-        let owner = disconnect.owner();
-        // A public client's raw token was counted as it came in.
-        if disconnect.is_raw() && owner.public_client.is_none() {
-            self.count_address(address, AddressAllowance::RawTokens)?;
-        }
-        self.count_provider_call(("revoke", Holder::install(owner)), "install has revoked")?;
-        match disconnect.is_raw() {
-            true => self.slots(app).take(CallKind::RawToken, Holder::address(address)),
-            false => self.slots(app).take(CallKind::Revoke, Holder::install(owner)),
         }
     }
 

@@ -109,3 +109,30 @@ async fn a_revoke_that_waits_in_line_goes_on_without_its_caller() {
     assert!(replies.iter().any(|reply| reply.status == 504));
     eventually("all are revoked", async || provider.state().live_refresh_tokens.is_empty()).await;
 }
+
+/// Sends each revoke of a made-up token while the provider answers none. Gives how many were let into a line.
+async fn admitted_revokes(proxy: &Proxy, callers: Vec<(&Value, String)>) -> usize {
+    let revokes = callers.into_iter().enumerate().map(|(serial, (install, address))| {
+        FORWARDED_FOR.scope(address, proxy.post("/revoke", install, json!({ "token": format!("made-up-{serial}") })))
+    });
+    let replies = join_all(revokes).await;
+    assert!(replies.iter().all(|reply| matches!(reply.status, 429 | 503 | 504)), "{replies:?}");
+    replies.iter().filter(|reply| reply.status == 504).count()
+}
+
+#[tokio::test]
+async fn revokes_are_counted_before_they_wait_and_every_line_is_bounded() {
+    let address = |serial: usize| format!("192.0.{}.{}", serial >> 8, serial & 255);
+    for (installs, addresses, expected) in [(1, 300, 32..=32), (10, 1, 20..=21), (10, 300, 84..=84)] {
+        let limits = "limits = { provider_timeout = 4, calls_per_app = 20, address_per_minute = 20 }";
+        let (provider, proxy) = start(&format!("trusted_proxies = [\"127.0.0.1\"]\n{limits}"), "").await;
+        let honest = proxy.connected(&provider).await;
+        let installs = join_all((0..installs).map(|_| proxy.enroll())).await;
+        provider.state().impersonate =
+            Some(|request| if request.body.contains("made-up") { Act::Hold } else { Act::Behave });
+        let callers = (0..300).map(|serial| (&installs[serial % installs.len()], address(serial % addresses)));
+        let admitted = admitted_revokes(&proxy, callers.collect()).await;
+        assert!(expected.contains(&admitted), "{} installs, {addresses} addresses: {admitted}", installs.len());
+        assert_eq!(proxy.revoke(&honest, "refresh_token").await.status, 204);
+    }
+}

@@ -137,11 +137,6 @@ impl<'a> Disconnect<'a> {
         self.app.urls.candidates(self.newest.context.place())
     }
 
-    /// Whether nothing has shown that the token is the caller's, or a token at all.
-    pub fn is_raw(&self) -> bool {
-        self.newest.is_raw
-    }
-
     pub fn begin(&mut self) -> RevokeStep {
         RevokeStep::FindMark(self.note_newest())
     }
@@ -158,7 +153,6 @@ impl<'a> Disconnect<'a> {
         if let Some(Partner { refresh_token, predecessor }) = partner {
             self.rotated_away.extend(predecessor);
             (self.newest.refresh_token, self.newest.hides_refresh_token) = (Some(refresh_token), false);
-            self.newest.is_raw = false;
             self.note_newest();
         }
         self.look_for_successor()
