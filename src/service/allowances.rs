@@ -46,6 +46,15 @@ impl Proxy {
         self.install_rates.count(caller, per_minute).map_err(refusal)
     }
 
+    /// Counts a poll by any of a confidential client's devices. Each polls 12 times a minute, so the rate is a high one.
+    pub(super) fn count_poll(&self, client: Holder) -> Result<(), Refusal> {
+        let counted =
+            self.install_rates.count(("polls", client), self.config.limits.install_per_minute.saturating_mul(10));
+        counted.map_err(|wait| {
+            Cause::InstallRate.because("This client's devices have polled too often.").retry_after(wait)
+        })
+    }
+
     pub fn count_address(&self, address: IpAddr, allowance: AddressAllowance) -> Result<(), Refusal> {
         let description = match allowance {
             AddressAllowance::Anonymous => "This address has sent too many requests.",

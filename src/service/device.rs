@@ -31,8 +31,17 @@ impl<'a> Issuer<'a> {
 
     pub(super) async fn poll(&self, client: Client<'a>, device_code: &str) -> Result<(Tokens, String), Refusal> {
         let (proxy, snapshot) = (self.proxy, self.proxy.snapshot());
-        let (install, ticket) = standard::open_device_code(&snapshot, &self.record.findings, client, device_code)?;
-        proxy.count_provider_call(("poll", &ticket.id), "device has polled")?;
+        let confidential = match &client {
+            Client::Install(install) => Some(Holder::install(install.identity())),
+            Client::Public(..) => None,
+        };
+        let opened = standard::open_device_code(&snapshot, &self.record.findings, client, device_code);
+        // The device's limit comes first, so that one which polls in a loop uses up little of its client's.
+        if let Ok((_, ticket)) = &opened {
+            proxy.count_provider_call(("poll", &ticket.id), "device has polled")?;
+        }
+        confidential.map_or(Ok(()), |client| proxy.count_poll(client))?;
+        let (install, ticket) = opened?;
         let mut stored = proxy.device_of(&ticket).await?.ok_or_else(standard::device_expired)?;
         let verified = standard::collect(&snapshot, install, stored.0.stage.clone())?;
         let outcome = proxy.redeem(self.record, &verified).await;

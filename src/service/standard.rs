@@ -46,7 +46,10 @@ impl<'a> Issuer<'a> {
 
     /// Also gives the install id that the tokens belong to.
     pub async fn token(&self, credentials: &ClientCredentials, grant: TokenGrant) -> Result<(Tokens, String), Refusal> {
-        let (snapshot, client) = self.authenticate(credentials, InstallAllowance::Tokens)?;
+        let (snapshot, client) = self.authenticate(credentials)?;
+        if !matches!(grant, TokenGrant::Device(_)) {
+            self.count_confidential(&client, InstallAllowance::Tokens)?;
+        }
         match grant {
             TokenGrant::Code(grant) => {
                 let verified = standard::verify_code(&snapshot, &self.record.findings, client, &grant)?;
@@ -65,7 +68,8 @@ impl<'a> Issuer<'a> {
     }
 
     pub async fn revoke(&self, credentials: &ClientCredentials, token: &str) -> Result<Revocation, Refusal> {
-        let (snapshot, client) = self.authenticate(credentials, InstallAllowance::Revokes)?;
+        let (snapshot, client) = self.authenticate(credentials)?;
+        self.count_confidential(&client, InstallAllowance::Revokes)?;
         let revoking = async {
             let install = standard::revoker_of(&snapshot, &self.record.findings, client, token)?;
             match install.identity().public_client.is_some() && !seal::is_shaped_like_ours(token.trim()) {
@@ -83,25 +87,21 @@ impl<'a> Issuer<'a> {
         }
     }
 
-    /// An install is counted here, and a public client's grant once its code or token has shown which it is.
-    fn authenticate(
-        &self,
-        credentials: &ClientCredentials,
-        allowance: InstallAllowance,
-    ) -> Result<(Snapshot<'a>, Client<'a>), Refusal> {
-        let snapshot = self.proxy.snapshot();
-        let client = standard::authenticate(
-            &snapshot,
-            &self.record.findings,
-            standard::app(&snapshot, &self.record.findings, self.app)?,
-            credentials,
-        )?;
-        if let Client::Install(install) = &client {
-            self.proxy.count_install(install, allowance)?;
-        }
+    fn authenticate(&self, credentials: &ClientCredentials) -> Result<(Snapshot<'a>, Client<'a>), Refusal> {
+        let (snapshot, findings) = (self.proxy.snapshot(), &self.record.findings);
+        let app = standard::app(&snapshot, findings, self.app)?;
+        let client = standard::authenticate(&snapshot, findings, app, credentials)?;
         Ok((snapshot, client))
     }
 
+    fn count_confidential(&self, client: &Client, allowance: InstallAllowance) -> Result<(), Refusal> {
+        match client {
+            Client::Install(install) => self.proxy.count_install(install, allowance),
+            Client::Public(..) => Ok(()),
+        }
+    }
+
+    /// Counts a public client's request, once its code or token has shown which grant it is for.
     fn count_public(&self, install: &Install, allowance: InstallAllowance) -> Result<(), Refusal> {
         let is_public = install.identity().public_client.is_some();
         if is_public { self.proxy.count_install(install, allowance) } else { Ok(()) }

@@ -60,5 +60,5 @@ async fn greedy_neighbours_cost_honest_sites_nothing_and_redis_little() {
     let calls = neighbours::run(&provider, &[Proxy::start(&settings).await, Proxy::start(&settings).await]).await;
     let entries: usize = redis.run(&["DBSIZE"]);
     println!("{calls} provider calls for each greedy client, {entries} entries in Redis");
-    assert!(entries < 100 * 16 + 10 * (calls + 100), "{entries}");
+    assert!(entries < 100 * 21 + 10 * (calls + 100), "{entries}");
 }

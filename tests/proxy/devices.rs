@@ -214,3 +214,32 @@ async fn a_code_that_never_left_can_still_be_collected_and_one_that_did_cannot()
     proxy.poll(&client, &second).await.refused("400 invalid_grant restart");
     assert_eq!(provider.calls(), 2);
 }
+
+#[tokio::test]
+async fn a_device_that_polls_in_a_loop_stops_no_other_user_of_its_client() {
+    let (provider, proxy) = start("", DEVICES).await;
+    let client = proxy.register("client_secret_post").await;
+    let tokens = proxy.tokens_for(&provider, &client).await;
+    let (looping, honest) = (proxy.begin_device(&client).await.ok(), proxy.begin_device(&client).await.ok());
+    let mut slowed = 0;
+    for _ in 0..14 {
+        let polls = futures_util::future::join_all((0..500).map(|_| proxy.poll(&client, &looping))).await;
+        slowed += polls.iter().filter(|reply| reply.header("vestibule-error") == "slow_down").count();
+    }
+    assert!(slowed > 6800, "{slowed}");
+    proxy.refresh_as(&client, &tokens).await.ok();
+    for _ in 0..50 {
+        proxy.poll(&client, &honest).await.refused(PENDING);
+    }
+}
+
+#[tokio::test]
+async fn a_clients_polls_have_an_allowance_that_its_refreshes_do_not_share() {
+    let (provider, proxy) = start("limits.install_per_minute = 2", DEVICES).await;
+    let client = proxy.register("client_secret_post").await;
+    let (tokens, codes) = (proxy.tokens_for(&provider, &client).await, proxy.begin_device(&client).await.ok());
+    let polls = futures_util::future::join_all((0..40).map(|_| proxy.poll(&client, &codes))).await;
+    let pending = polls.iter().filter(|reply| reply.header("vestibule-error") == "authorization_pending").count();
+    assert!((20..25).contains(&pending), "{pending}");
+    proxy.refresh_as(&client, &tokens).await.ok();
+}

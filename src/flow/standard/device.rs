@@ -86,10 +86,7 @@ pub fn open_device_code<'a>(
     let install = owned_by(client, FIELD, opened.claims.owner)?;
     findings.note_credentials(opened.key);
     admit(snapshot, install.app(), findings.note_owner(install.identity()))?;
-    match snapshot.now > opened.claims.expires_at {
-        true => Err(device_expired()),
-        false => Ok((install, opened.claims.ticket)),
-    }
+    Ok((install, opened.claims.ticket))
 }
 
 pub fn device_expired() -> Refusal {

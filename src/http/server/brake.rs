@@ -19,7 +19,7 @@ impl Brake {
     }
 
     pub async fn before_refusing(&self, cause: Cause) {
-        if matches!(cause, Cause::InstallRate | Cause::AddressRate)
+        if matches!(cause, Cause::InstallRate | Cause::AddressRate | Cause::SlowDown)
             && let Ok(_place) = self.0.try_acquire()
         {
             tokio::time::sleep(rand::random_range(PAUSE)).await;
@@ -33,7 +33,7 @@ async fn only_a_callers_own_excess_is_paused_and_on_at_most_an_eighth_of_the_con
     use futures_util::FutureExt;
 
     let brake = Brake::new(16);
-    let causes = [Cause::ProviderThrottled, Cause::AppBusy, Cause::InstallRate, Cause::AddressRate, Cause::InstallRate];
+    let causes = [Cause::ProviderThrottled, Cause::AppBusy, Cause::SlowDown, Cause::AddressRate, Cause::InstallRate];
     let mut refusals = causes.map(|cause| Box::pin(brake.before_refusing(cause)));
     let are_paused = refusals.each_mut().map(|refusal| refusal.now_or_never().is_none());
     assert_eq!(are_paused, [false, false, true, true, false]);
