@@ -39,6 +39,19 @@ pub struct DeviceRequest {
     pub scope: String,
     pub account: Option<Account>,
     pub stage: DeviceStage,
+    /// Set while a poll is redeeming the approval, to the time by which that poll must have ended.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub redeeming_until: Option<u64>,
+    /// Why redeeming failed. Some clients ask twice and show only the second answer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<DeviceFailure>,
+}
+
+/// A refusal as it is stored. The cause is text, because another release may not know it.
+#[derive(Serialize, Deserialize)]
+pub struct DeviceFailure {
+    pub cause: String,
+    pub description: String,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

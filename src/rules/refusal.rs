@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use strum::{EnumIter, IntoStaticStr};
+use strum::{EnumIter, EnumString, IntoStaticStr};
 
 use crate::seal::IssueError;
 
 /// The precise cause, as it appears in the request log.
-#[derive(Clone, Copy, Debug, PartialEq, EnumIter, IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, EnumIter, EnumString, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Cause {
     BadField,

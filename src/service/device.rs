@@ -43,13 +43,22 @@ impl<'a> Issuer<'a> {
         confidential.map_or(Ok(()), |client| proxy.count_poll(client))?;
         let (install, ticket) = opened?;
         let mut stored = proxy.device_of(&ticket).await?.ok_or_else(standard::device_expired)?;
-        let verified = standard::collect(&snapshot, install, stored.0.stage.clone())?;
-        let outcome = proxy.redeem(self.record, &verified).await;
-        let is_unsent = outcome.as_ref().is_err_and(|refusal| refusal.already_sent.is_none());
-        if !is_unsent {
-            // This only forgets the code sooner. Like any other, it is kept from a second use by being marked as spent.
-            let _ = proxy.move_device(&mut stored, DeviceStage::Collected).await;
+        let verified = standard::collect(&snapshot, install, &stored.0)?;
+        // It may make two provider calls. If its caller hangs up, the next poll after this time learns the outcome.
+        let deadline = snapshot.now + 2 * proxy.config.limits.provider_timeout.as_secs() + 1;
+        if !proxy.update_device(&mut stored, |request| request.redeeming_until = Some(deadline)).await? {
+            return Err(standard::being_redeemed());
         }
+        let mut outcome = proxy.redeem(self.record, &verified).await;
+        // A provider that throttles a request has not used its code, and the device will poll again by itself.
+        if let Err(refusal @ Refusal { cause: Cause::ProviderThrottled, .. }) = &mut outcome {
+            proxy.give_back_code(&verified).await;
+            refusal.already_sent = None;
+        }
+        // If this fails, the code is still kept from a second use by being marked as spent.
+        let _ = proxy
+            .update_device(&mut stored, |request| standard::after_redeeming(request, outcome.as_ref().err()))
+            .await;
         Ok((outcome?, verified.install().identity().install_id.clone()))
     }
 }
@@ -69,7 +78,7 @@ impl Proxy {
         for _ in 0..2 {
             let mut stored = self.device(user_code.digest()).await?.ok_or_else(standard::wrong_user_code)?;
             let (begun, stage) = standard::enter_user_code(&self.snapshot(), &record.findings, &stored.0, browser)?;
-            if self.move_device(&mut stored, stage).await? {
+            if self.update_device(&mut stored, |request| request.stage = stage).await? {
                 self.guesses.forgive(holder);
                 return Ok(begun);
             }
@@ -83,7 +92,7 @@ impl Proxy {
         for _ in 0..2 {
             let mut stored = self.device_of(ticket).await?.ok_or_else(too_late)?;
             if !matches!(stored.0.stage, DeviceStage::Entered(_))
-                || self.move_device(&mut stored, answer.clone()).await?
+                || self.update_device(&mut stored, |request| request.stage = answer.clone()).await?
             {
                 return Ok(matches!(stored.0.stage, DeviceStage::Approved(_) | DeviceStage::Collected));
             }
@@ -104,8 +113,13 @@ impl Proxy {
         }))
     }
 
-    async fn move_device(&self, Stored(request, sealed): &mut Stored, stage: DeviceStage) -> Result<bool, Refusal> {
-        request.stage = stage;
+    /// Changes the request in memory, unless someone else has changed it since it was read.
+    async fn update_device(
+        &self,
+        Stored(request, sealed): &mut Stored,
+        change: impl FnOnce(&mut DeviceRequest),
+    ) -> Result<bool, Refusal> {
+        change(request);
         let old = std::mem::replace(sealed, self.config.keys.issue(request)?);
         self.memory.swap_device(request.device.ticket.user_code, &old, sealed).await
     }

@@ -21,8 +21,7 @@ impl Proxy {
         let holder = Holder::address(record.address);
         let _slot = self.slots(app).take(CallKind::Redeem, holder)?;
 
-        let digest = seal::digest(&[&app.client_id, verified.code().expose()]);
-        if !self.memory.spend_code(holder, digest).await {
+        if !self.memory.spend_code(holder, digest_of(verified)).await {
             return Err(Cause::CodeSpent.because("This code has already been redeemed."));
         }
         let reply =
@@ -44,11 +43,16 @@ impl Proxy {
         let tokens = grant.and_then(|grant| flow::issue_tokens(&self.snapshot(), install, grant, verified.context()));
         match tokens {
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {
-                self.memory.give_back_code(digest).await;
+                self.give_back_code(verified).await;
                 Err(refusal)
             }
             tokens => tokens.map_err(|refusal| Refusal { already_sent: Some(Sent::Code), ..refusal }),
         }
+    }
+
+    /// Lets a code be sent again, after the provider has surely not used it.
+    pub(super) async fn give_back_code(&'static self, verified: &VerifiedCode<'_>) {
+        self.memory.give_back_code(digest_of(verified)).await;
     }
 
     async fn lengthen(&self, app: &App, url: &Endpoint, place: Place<'_>, grant: &mut Grant) -> Result<(), Refusal> {
@@ -60,4 +64,8 @@ impl Proxy {
         grant.refresh_token = long.refresh_token.or(grant.refresh_token.take());
         Ok(())
     }
+}
+
+fn digest_of(verified: &VerifiedCode) -> seal::Digest {
+    seal::digest(&[&verified.install().app().client_id, verified.code().expose()])
 }

@@ -211,8 +211,56 @@ async fn a_code_that_never_left_can_still_be_collected_and_one_that_did_cannot()
     });
     provider.next(Act::Reset);
     proxy.poll(&client, &second).await.refused("503 temporarily_unavailable restart");
-    proxy.poll(&client, &second).await.refused("400 invalid_grant restart");
+    proxy.poll(&client, &second).await.refused("503 temporarily_unavailable restart");
     assert_eq!(provider.calls(), 2);
+}
+
+async fn approved_device(root: &str) -> (Provider, Proxy, Client, Value) {
+    let ((provider, proxy), client) = (start(root, DEVICES).await, Client::by_name());
+    let codes = proxy.begin_device(&client).await.ok();
+    proxy.approve_device(&provider, &codes).await;
+    (provider, proxy, client, codes)
+}
+
+#[tokio::test]
+async fn a_poll_that_overlaps_the_redeeming_one_is_told_to_go_on() {
+    let (provider, proxy, client, codes) = approved_device("").await;
+    provider.next(Act::Hold);
+    tokio::join!(async { proxy.poll(&client, &codes).await.ok() }, async {
+        provider.reaches_calls(1).await;
+        proxy.poll(&client, &codes).await.refused(PENDING);
+        provider.release();
+    });
+    assert_eq!(provider.calls(), 1);
+}
+
+#[tokio::test]
+async fn a_device_that_hung_up_on_its_tokens_does_not_wait_for_ever() {
+    let (provider, proxy, client, codes) =
+        approved_device("limits.provider_timeout = 1\nlimits.install_per_minute = 0").await;
+    provider.next(Act::Hold);
+    tokio::select! {
+        reply = proxy.poll(&client, &codes) => panic!("{reply:?}"),
+        () = provider.reaches_calls(1) => {}
+    }
+    eventually("it is told", async || proxy.poll(&client, &codes).await.json()["action"] == "restart").await;
+    assert_eq!(provider.calls(), 1);
+}
+
+#[tokio::test]
+async fn a_throttled_redemption_keeps_the_approval_and_any_other_failure_is_repeated() {
+    let (provider, proxy, client, codes) = approved_device("").await;
+    provider.next(Act::answer(429, ""));
+    proxy.poll(&client, &codes).await.refused(SLOW_DOWN);
+    proxy.poll(&client, &codes).await.ok();
+
+    let (provider, proxy, client, codes) = approved_device("").await;
+    provider.next(Act::answer(401, json!({ "error": "invalid_client" })));
+    for _ in 0..3 {
+        let reply = proxy.poll(&client, &codes).await;
+        reply.refused("503 temporarily_unavailable contact_vendor").says("refused the app's credentials");
+    }
+    assert_eq!(provider.calls(), 1);
 }
 
 #[tokio::test]

@@ -3,13 +3,13 @@
 use super::Client;
 use super::client::{NamedClient, named_client};
 use super::grant::owned_by;
-use crate::claims::{DeviceCode, DeviceFlow, DeviceRequest, DeviceStage, DeviceTicket, FlowKind};
+use crate::claims::{DeviceCode, DeviceFailure, DeviceFlow, DeviceRequest, DeviceStage, DeviceTicket, FlowKind};
 use crate::config::App;
 use crate::flow::begin::{FlowOwner, begin, named_account};
 use crate::flow::redeem::verified;
 use crate::flow::snapshot::device_flow_is_off;
 use crate::flow::{BegunFlow, Findings, FlowOptions, Install, Snapshot, VerifiedCode, scope};
-use crate::rules::{CallbackUrl, Cause, Identity, Refusal, UserCode, new_install_id};
+use crate::rules::{CallbackUrl, Cause, Identity, Refusal, Sent, UserCode, new_install_id};
 use crate::seal::{self, Purpose};
 
 const FIELD: &str = "device_code";
@@ -37,6 +37,8 @@ pub fn request_device(
         scope: scope::distinct(scope).join(" "),
         account: named_account(app, account)?,
         stage: DeviceStage::Waiting,
+        redeeming_until: None,
+        failure: None,
     })
 }
 
@@ -93,21 +95,44 @@ pub fn device_expired() -> Refusal {
     Cause::DeviceExpired.because("This request has expired, or the proxy no longer remembers it.")
 }
 
-/// What a poll finds.
+pub fn being_redeemed() -> Refusal {
+    Cause::AuthorizationPending.because("Another poll is redeeming the approval.")
+}
+
+/// Returns the approved code for a poll to redeem, or else the answer that the poll gets.
 pub fn collect<'a>(
     snapshot: &Snapshot<'a>,
     install: Install<'a>,
-    stage: DeviceStage,
+    request: &DeviceRequest,
 ) -> Result<VerifiedCode<'a>, Refusal> {
-    Err(match stage {
-        DeviceStage::Approved(approval) => {
+    Err(match (request.stage.clone(), &request.failure) {
+        (DeviceStage::Approved(_), _) if request.redeeming_until.is_some_and(|end| snapshot.now <= end) => {
+            being_redeemed()
+        }
+        (DeviceStage::Approved(approval), _) => {
             let (code, nonce, context) = *approval;
             return verified(snapshot, install, code, &nonce, context);
         }
-        DeviceStage::Waiting | DeviceStage::Entered(_) => {
+        (DeviceStage::Waiting | DeviceStage::Entered(_), _) => {
             Cause::AuthorizationPending.because("The user has yet to answer.")
         }
-        DeviceStage::Denied => Cause::DeviceDenied.because("The user or the provider did not grant access."),
-        DeviceStage::Collected => Cause::CodeSpent.because("This `device_code` has already been redeemed."),
+        (DeviceStage::Denied, _) => Cause::DeviceDenied.because("The user or the provider did not grant access."),
+        (DeviceStage::Collected, Some(DeviceFailure { cause, description })) => Refusal {
+            already_sent: Some(Sent::Code),
+            ..cause.parse().unwrap_or(Cause::CodeSpent).because(description.clone())
+        },
+        (DeviceStage::Collected, None) => Cause::CodeSpent.because("This `device_code` has already been redeemed."),
     })
+}
+
+/// Records how redeeming ended. The approval stays if the provider has not used its code.
+pub fn after_redeeming(request: &mut DeviceRequest, refusal: Option<&Refusal>) {
+    request.redeeming_until = None;
+    if refusal.is_none_or(|refusal| refusal.already_sent.is_some() || refusal.cause == Cause::CodeSpent) {
+        request.stage = DeviceStage::Collected;
+        request.failure = refusal.map(|refusal| DeviceFailure {
+            cause: <&str>::from(refusal.cause).to_owned(),
+            description: refusal.description.to_string(),
+        });
+    }
 }
