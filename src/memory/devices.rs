@@ -2,25 +2,40 @@
 
 use std::collections::HashMap;
 
+use lru::LruCache;
+
+use super::table::bounded;
 use super::{Memory, unix_now};
 use crate::rules::{Cause, Refusal};
 use crate::seal::Digest;
 
-/// With the cap, this bounds what strangers can make us hold.
-const MOST_BYTES: usize = 8 << 10;
+/// The largest sealed request that a device may begin. With the cap, this bounds what strangers can make us hold.
+const MAX_NEW_BYTES: usize = 8 << 10;
+/// The largest that it may become. Sealed, the longest code that a callback takes adds 11 KiB.
+const MAX_BYTES: usize = MAX_NEW_BYTES + (12 << 10);
 
-/// Each with its expiry.
-pub(super) type LocalDevices = HashMap<Digest, (String, u64)>;
+pub(super) struct LocalDevices {
+    /// The requests that count against the cap, each with its expiry.
+    waiting: HashMap<Digest, (String, u64)>,
+    /// The latest that were collected or denied, kept so that a repeated poll or callback gets the same answer.
+    ended: LruCache<Digest, String>,
+}
+
+impl LocalDevices {
+    pub fn new(table_entries: usize) -> Self {
+        Self { waiting: HashMap::new(), ended: bounded(table_entries.div_ceil(8)) }
+    }
+}
 
 impl Memory {
     /// At the cap it refuses, and drops nothing. It also refuses a user code that is taken.
     pub async fn add_device(&self, user_code: Digest, sealed: String, expires_at: u64) -> Result<(), Refusal> {
-        refuse_oversized(&sealed)?;
+        refuse_oversized(&sealed, MAX_NEW_BYTES)?;
         let (cap, now) = (self.config.limits.table_entries.div_ceil(2), unix_now());
         let was_added = match &self.shared {
             Some(shared) => shared.add_device(user_code, &sealed, expires_at, cap).await?,
             None => {
-                let mut devices = self.devices.lock();
+                let devices = &mut self.devices.lock().waiting;
                 devices.retain(|_, (_, expires_at)| now <= *expires_at);
                 let has_room = devices.len() < cap && !devices.contains_key(&user_code);
                 devices.extend(has_room.then_some((user_code, (sealed, expires_at))));
@@ -35,24 +50,37 @@ impl Memory {
     pub async fn device(&self, user_code: Digest) -> Result<Option<String>, Refusal> {
         match &self.shared {
             Some(shared) => shared.device(user_code).await,
-            None => Ok(self.devices.lock().get(&user_code).map(|(sealed, _)| sealed.clone())),
+            None => {
+                let devices = self.devices.lock();
+                let waiting = devices.waiting.get(&user_code).map(|(sealed, _)| sealed);
+                Ok(waiting.or_else(|| devices.ended.peek(&user_code)).cloned())
+            }
         }
     }
 
-    /// Of several callers that have read `old`, only one is told true.
-    pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str) -> Result<bool, Refusal> {
-        refuse_oversized(new)?;
+    /// Replaces a request. Of several callers that have read `old`, only one is told true.
+    /// A request that has ended no longer counts against the cap.
+    pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str, has_ended: bool) -> Result<bool, Refusal> {
+        refuse_oversized(new, MAX_BYTES)?;
         if let Some(shared) = &self.shared {
-            return shared.swap_device(user_code, old, new).await;
+            return shared.swap_device(user_code, old, new, has_ended).await;
         }
         let mut devices = self.devices.lock();
-        let unchanged = devices.get_mut(&user_code).filter(|(sealed, _)| sealed == old);
-        Ok(unchanged.map(|(sealed, _)| *sealed = new.to_owned()).is_some())
+        let Some((sealed, _)) = devices.waiting.get_mut(&user_code).filter(|(sealed, _)| sealed == old) else {
+            return Ok(false);
+        };
+        if has_ended {
+            devices.waiting.remove(&user_code);
+            devices.ended.push(user_code, new.to_owned());
+        } else {
+            *sealed = new.to_owned();
+        }
+        Ok(true)
     }
 }
 
-fn refuse_oversized(sealed: &str) -> Result<(), Refusal> {
+fn refuse_oversized(sealed: &str, max_bytes: usize) -> Result<(), Refusal> {
     let too_long =
         || Cause::BadField.because("The request, with the provider's code, is too long to keep for a device.");
-    (sealed.len() <= MOST_BYTES).then_some(()).ok_or_else(too_long)
+    (sealed.len() <= max_bytes).then_some(()).ok_or_else(too_long)
 }

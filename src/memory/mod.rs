@@ -50,7 +50,7 @@ impl Memory {
         Self {
             config,
             local: Mutex::new(LocalMemory::new(config)),
-            devices: Mutex::default(),
+            devices: Mutex::new(devices::LocalDevices::new(config.limits.table_entries)),
             shared: config.redis_url.as_ref().map(|address| SharedMemory::new(config, address)),
             detached_calls: TaskTracker::new(),
         }

@@ -121,6 +121,7 @@ impl Proxy {
     ) -> Result<bool, Refusal> {
         change(request);
         let old = std::mem::replace(sealed, self.config.keys.issue(request)?);
-        self.memory.swap_device(request.device.ticket.user_code, &old, sealed).await
+        let has_ended = matches!(request.stage, DeviceStage::Collected | DeviceStage::Denied);
+        self.memory.swap_device(request.device.ticket.user_code, &old, sealed, has_ended).await
     }
 }

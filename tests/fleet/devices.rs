@@ -12,7 +12,7 @@ async fn device_replica(provider: &Provider, redis: &Redis, root: &str) -> Proxy
 #[tokio::test]
 async fn waiting_devices_have_one_cap_in_redis_and_outlast_an_outage() {
     let (provider, mut redis, client) = (Provider::start().await, Redis::start(&[]).await, Client::by_name());
-    let replica = || device_replica(&provider, &redis, "limits.table_entries = 4");
+    let replica = || device_replica(&provider, &redis, "limits.table_entries = 4\ntrusted_proxies = [\"127.0.0.1\"]");
     let (first, second) = (replica().await, replica().await);
     let codes = first.begin_device(&client).await.ok();
     second.begin_device(&client).await.ok();
@@ -36,4 +36,5 @@ async fn waiting_devices_have_one_cap_in_redis_and_outlast_an_outage() {
     let calls = provider.calls();
     let polls = tokio::join!(first.poll(&client, &codes), second.poll(&client, &codes));
     assert_eq!((polls.0.status + polls.1.status, provider.calls()), (600, calls + 1));
+    FORWARDED_FOR.scope("192.0.2.1".into(), second.begin_device(&client)).await.ok();
 }

@@ -291,3 +291,22 @@ async fn a_clients_polls_have_an_allowance_that_its_refreshes_do_not_share() {
     assert!((20..25).contains(&pending), "{pending}");
     proxy.refresh_as(&client, &tokens).await.ok();
 }
+
+#[tokio::test]
+async fn a_collected_device_gives_up_its_place_under_the_cap() {
+    let (_provider, proxy, client, codes) = approved_device("limits.table_entries = 2").await;
+    proxy.begin_device(&client).await.says("Too many devices");
+    proxy.poll(&client, &codes).await.ok();
+    proxy.begin_device(&client).await.ok();
+    proxy.poll(&client, &codes).await.refused("400 invalid_grant restart");
+}
+
+#[tokio::test]
+async fn a_device_collects_the_longest_code_that_a_callback_takes() {
+    let ((provider, proxy), client, code) = (start("", DEVICES).await, Client::by_name(), "c".repeat(8192));
+    let codes = proxy.begin_device(&client).await.ok();
+    let begun = proxy.enter(&proxy.device_form().await, text(&codes, "user_code")).await.begun();
+    provider.approve_as(&begun.provider_url, &code);
+    assert_eq!(proxy.callback(&begun, &[("code", &code)]).await.returned("done"), "1");
+    proxy.poll(&client, &codes).await.ok();
+}

@@ -20,6 +20,7 @@ return 1";
 const SWAP: &str = "\
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 redis.call('SET', KEYS[1], ARGV[2], 'PX', math.max(1, redis.call('PTTL', KEYS[1])))
+if ARGV[3] == 'true' then redis.call('ZREM', KEYS[2], KEYS[1]) end
 return 1";
 
 impl SharedMemory {
@@ -30,8 +31,7 @@ impl SharedMemory {
         expires_at: u64,
         cap: usize,
     ) -> Result<bool, Refusal> {
-        let names = [user_code, seal::digest(&["all"])].map(|digest| self.name(Kind::Device, digest));
-        let now = unix_now();
+        let (names, now) = (self.device_names(user_code), unix_now());
         let [now, expiry, cap] = [now, expires_at.max(now + 1), cap as u64].map(|number| number.to_string());
         let replies = self.link.send(|commands| commands.run(ADD, &names, &[sealed, &now, &expiry, &cap])).await;
         Ok(reply(replies)? == Value::Int(1))
@@ -42,9 +42,15 @@ impl SharedMemory {
         Ok(text(Some(&reply(self.link.send(|commands| commands.get(&name)).await)?)).map(Into::into))
     }
 
-    pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str) -> Result<bool, Refusal> {
-        let names = [self.name(Kind::Device, user_code)];
-        Ok(reply(self.link.send(|commands| commands.run(SWAP, &names, &[old, new])).await)? == Value::Int(1))
+    pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str, has_ended: bool) -> Result<bool, Refusal> {
+        let (names, has_ended) = (self.device_names(user_code), has_ended.to_string());
+        Ok(reply(self.link.send(|commands| commands.run(SWAP, &names, &[old, new, &has_ended])).await)?
+            == Value::Int(1))
+    }
+
+    /// The names of the request and of the sorted set.
+    fn device_names(&self, user_code: Digest) -> [String; 2] {
+        [user_code, seal::digest(&["all"])].map(|digest| self.name(Kind::Device, digest))
     }
 }
 
