@@ -2,7 +2,7 @@
 
 use super::{Issuer, Proxy, RequestRecord};
 use crate::claims::{DeviceRequest, DeviceStage, DeviceTicket};
-use crate::flow::standard::{self, Client};
+use crate::flow::standard::{self, Client, ClientCredentials};
 use crate::flow::{BegunFlow, Tokens};
 use crate::memory::{AddressAllowance, Holder, unix_now};
 use crate::rules::{Cause, Refusal, UserCode};
@@ -17,9 +17,19 @@ pub struct DeviceCodes {
 struct Stored(DeviceRequest, String);
 
 impl<'a> Issuer<'a> {
-    pub async fn begin_device(&self, asked: (&str, Option<&str>, Option<&str>)) -> Result<DeviceCodes, Refusal> {
+    pub async fn begin_device(
+        &self,
+        credentials: &ClientCredentials,
+        scope: Option<&str>,
+        account: Option<&str>,
+    ) -> Result<DeviceCodes, Refusal> {
         let (snapshot, findings, user_code) = (self.proxy.snapshot(), &self.record.findings, UserCode::random());
         let app = standard::app(&snapshot, findings, self.app)?;
+        // Some libraries send no secret here. A wrong one should fail now, and not after the user has approved.
+        if credentials.secret.is_some() {
+            standard::authenticate(&snapshot, findings, app, credentials)?;
+        }
+        let asked = (credentials.required_id()?, scope, account);
         let request = standard::request_device(&snapshot, findings, app, asked, &user_code)?;
         self.proxy.count_address(self.record.address, AddressAllowance::Devices)?;
         self.proxy

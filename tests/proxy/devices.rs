@@ -310,3 +310,14 @@ async fn a_device_collects_the_longest_code_that_a_callback_takes() {
     assert_eq!(proxy.callback(&begun, &[("code", &code)]).await.returned("done"), "1");
     proxy.poll(&client, &codes).await.ok();
 }
+
+#[tokio::test]
+async fn beginning_a_device_flow_needs_no_secret_but_refuses_a_wrong_one() {
+    let (_, proxy) = start("", DEVICES).await;
+    let (client, other) = (proxy.register("client_secret_post").await, proxy.register("client_secret_post").await);
+    for (secret, status) in [(client.secret.as_str(), 200), ("", 200), ("wrong", 401), (&other.secret, 401)] {
+        let in_the_body = proxy.as_client(&client, "device_authorization", &[("client_secret", secret)]).await;
+        let by_basic = proxy.json_request("/oauth/shop/device_authorization", &Value::Null, &json!({}));
+        assert_eq!([in_the_body.status, send(by_basic.basic_auth(&client.id, Some(secret))).await.status], [status; 2]);
+    }
+}

@@ -158,13 +158,13 @@ routes!(impl StandardRoutes {
     ///
     /// RFC 8628, for an app with `device_flow`. Show `user_code` and `verification_uri`, and poll the token endpoint.
     #[oai(path = "/oauth/:app/device_authorization", method = "post", operation_id = "oauthDeviceAuthorization", tag = "Tag::Standard")]
-    #[route(Route { audience: Audience::OauthClients, ..Route::ANONYMOUS }
+    #[route(Route { audience: Audience::OauthClients, renewal: None, ..Route::ANONYMOUS }
         .refuses(&[IN_A_FLOW, &[Cause::BadScope, Cause::BadCredentials]])
         .described_by(takes_basic))]
     async fn device_authorization(&self, request: &Request, body: Body<OauthDeviceRequest>) -> Result<Json<OauthDeviceCodes>> {
-        let (OauthDeviceRequest { client_id, scope, account }, issuer) = (body.0, issuer(request)?);
-        let client_id = credentials(request, client_id, None)?.required_id()?.to_owned();
-        let codes = issuer.begin_device((&client_id, scope.as_deref(), account.as_deref())).await?;
+        let (OauthDeviceRequest { client_id, client_secret, scope, account }, issuer) = (body.0, issuer(request)?);
+        let credentials = credentials(request, client_id, client_secret)?;
+        let codes = issuer.begin_device(&credentials, scope.as_deref(), account.as_deref()).await?;
         Ok(Json(OauthDeviceCodes::new(issuer.proxy.config, codes)))
     }
 

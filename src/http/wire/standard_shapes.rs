@@ -104,9 +104,12 @@ pub struct OauthTokenRequest {
 /// A device asks for its codes (RFC 8628).
 #[derive(Object)]
 pub struct OauthDeviceRequest {
-    /// Unless it is sent by Basic. No secret is needed here.
+    /// Unless it is sent by Basic.
     #[oai(validator(max_length = 8192))]
     pub client_id: Option<String>,
+    /// It may be left out here, but a wrong one is refused.
+    #[oai(validator(max_length = 8192))]
+    pub client_secret: Option<String>,
     /// A subset of the app's scopes, separated by spaces. All of them if left out.
     #[oai(validator(max_length = 4096))]
     pub scope: Option<String>,
