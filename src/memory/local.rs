@@ -52,7 +52,7 @@ impl Weigh for Partner {
 
 impl Weigh for Successor {
     fn bytes(&self) -> usize {
-        self.access_token.iter().chain([&self.refresh_token]).map(|token| token.expose().len()).sum()
+        self.bytes()
     }
 }
 

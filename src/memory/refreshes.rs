@@ -131,10 +131,12 @@ impl Memory {
         }
         loop {
             let (known, lease) = self.look_up(digest).await;
-            match (known.successor.or_else(|| Successor::of(known.answer?.into_grant(unix_now()))), lease) {
+            let answered = || Successor::of(known.answer?.into_grant(unix_now()));
+            match (known.successor.or_else(answered), lease) {
                 (None, Lease::Unknown) => return Err(Refusal::memory_is_down()),
                 (None, Lease::Theirs(_)) if Instant::now() >= deadline => return Err(Refusal::timed_out()),
                 (None, Lease::Theirs(_)) => sleep(SLOWEST_POLL).await,
+                (None, _) => return Ok(self.allowance_of(digest).and_then(|left| left.into_successor(unix_now()))),
                 (successor, _) => return Ok(successor),
             }
         }

@@ -74,7 +74,7 @@ impl Proxy {
         }
         let _slot = self.slots(app).take(kind, holder)?;
         let mut grant = self.ask_provider(app, digest, &unsealed).await?;
-        let left = allowance.map(|allowance| allowance.spend(&mut grant, interval, unix_now()));
+        let left = allowance.map(|allowance| allowance.spend(app, &mut grant, interval, unix_now()));
         if let Some(left) = left.filter(|_| grant.predecessor.is_none()) {
             self.memory.keep_allowance(&owner, digest, left);
         }

@@ -129,3 +129,19 @@ async fn a_refresh_that_keeps_failing_meets_a_ceiling_and_keeps_its_connection()
     proxy.refresh(&neighbour).await.ok();
     eventually("it refreshes again", async || proxy.refresh(&looping).await.status == 200).await;
 }
+
+#[tokio::test]
+async fn a_revoke_reaches_the_token_in_use_although_the_client_keeps_its_first() {
+    for (wanted, refreshes, in_use) in [("both", 15, "a9"), ("access", 15, "a9"), ("both", 3, "a2")] {
+        let (provider, proxy) = start("", &format!("revoke_token = \"{wanted}\"")).await;
+        let connection = proxy.connected(&provider).await;
+        keep_answering(&provider, json!({ "expires_in": 3600 }));
+        for _ in 0..refreshes {
+            proxy.refresh(&connection).await.ok();
+        }
+        provider.state().improvise = None;
+        assert_eq!(proxy.revoke(&connection, "refresh_token").await.status, 204);
+        let revoked: Vec<_> = provider.state().requests.iter().filter_map(|request| request.field("token")).collect();
+        assert!([in_use, "MARKED-access-2"].iter().all(|token| revoked.contains(&token.to_string())), "{revoked:?}");
+    }
+}

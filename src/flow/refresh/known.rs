@@ -46,6 +46,11 @@ impl Successor {
             access_expires_at: None,
         })
     }
+
+    /// How many bytes it holds on the heap.
+    pub fn bytes(&self) -> usize {
+        self.access_token.iter().chain([&self.refresh_token]).map(|token| token.expose().len()).sum()
+    }
 }
 
 /// The refresh token that came with an access token, for a revoke that is given only the latter.

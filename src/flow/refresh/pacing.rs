@@ -2,9 +2,9 @@
 
 use serde_json::{Map, Value};
 
-use super::known::fits_in;
+use super::known::{Successor, fits_in};
 use crate::claims::{LastReply, Pace};
-use crate::config::App;
+use crate::config::{App, RevokeToken};
 use crate::flow::{Grant, MAX_TOKEN_LENGTH, UnsealedToken};
 use crate::rules::Place;
 use crate::seal::{self, Digest};
@@ -18,6 +18,9 @@ pub struct Allowance {
     pace: Pace,
     /// The tokens that go with `pace.last_reply`.
     latest: Option<Box<Grant>>,
+    /// The tokens of the last provider call, where a revoke must send the access token. A client that keeps its first
+    /// refresh token has no other way to name them.
+    to_revoke: Option<Box<Successor>>,
 }
 
 impl Allowance {
@@ -30,7 +33,11 @@ impl Allowance {
             let region = unsealed.context.region.clone();
             Box::new(Grant { refresh_token, token_host, region, ..Grant::bare(access_token, None) })
         });
-        remembered.filter(|remembered| remembered.pace.full_at >= pace.full_at).unwrap_or(Self { pace, latest })
+        remembered.filter(|remembered| remembered.pace.full_at >= pace.full_at).unwrap_or(Self {
+            pace,
+            latest,
+            to_revoke: None,
+        })
     }
 
     /// In seconds, after which an allowance is as good as new.
@@ -43,7 +50,14 @@ impl Allowance {
     }
 
     pub fn bytes(&self) -> usize {
-        self.latest.as_ref().map_or(0, |grant| grant.bytes() + MOST_EXTRA_BYTES)
+        let to_revoke = self.to_revoke.as_deref().map_or(0, Successor::bytes);
+        self.latest.as_ref().map_or(0, |grant| grant.bytes() + MOST_EXTRA_BYTES) + to_revoke
+    }
+
+    /// The tokens that the client is using now, if a revoke needs them.
+    pub fn into_successor(self, now: u64) -> Option<Successor> {
+        let successor = *self.to_revoke?;
+        Some(Successor { expires_in: successor.access_expires_at.map(|end| end.saturating_sub(now)), ..successor })
     }
 
     /// The answer that takes the place of a provider call. In any doubt there is none.
@@ -68,7 +82,7 @@ impl Allowance {
     }
 
     /// Charges the call that gave this grant, which then carries what is left.
-    pub fn spend(self, grant: &mut Grant, interval: u64, now: u64) -> Self {
+    pub fn spend(self, app: &App, grant: &mut Grant, interval: u64, now: u64) -> Self {
         let full_at = (self.pace.full_at.max(now) + interval).min(now + Self::lifetime(interval));
         let may_be_repeated = is_spent(full_at, interval, now) && grant.bytes() + MOST_EXTRA_BYTES <= MAX_TOKEN_LENGTH;
         let last_reply = may_be_repeated.then(|| LastReply {
@@ -81,7 +95,10 @@ impl Allowance {
         let pace = Pace { full_at, last_reply: last_reply.map(Box::new), ..self.pace };
         let latest = may_be_repeated.then(|| Box::new(Grant { extra: Map::new(), ..grant.clone() }));
         grant.pace = Some(pace.clone());
-        Self { pace, latest }
+        let revokes_access = app.revoke.as_ref().is_some_and(|revoke| revoke.revoke_token != RevokeToken::Refresh);
+        let to_revoke = (revokes_access && grant.predecessor.is_none()).then(|| Successor::of(grant.clone())).flatten();
+        let access_expires_at = grant.expires_in.map(|seconds| now + seconds);
+        Self { pace, latest, to_revoke: to_revoke.map(|tokens| Box::new(Successor { access_expires_at, ..tokens })) }
     }
 }
 
