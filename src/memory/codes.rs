@@ -5,8 +5,12 @@ use std::time::Duration;
 use super::{Holder, Memory};
 use crate::seal::Digest;
 
-/// Connecting goes on without Redis, because the provider refuses a second use too.
-const PATIENCE: Duration = Duration::from_millis(250);
+/// Waits a moment for a Redis command that is part of connecting, which must go on without Redis.
+///
+/// The command runs to its end as a task, so a Redis that hangs is noticed and spares the next caller this wait.
+pub(super) async fn briefly<T: Send + 'static>(command: impl Future<Output = T> + Send + 'static) -> Option<T> {
+    tokio::time::timeout(Duration::from_millis(250), tokio::spawn(command)).await.ok()?.ok()
+}
 
 impl Memory {
     /// False if it has been spent before.
@@ -21,9 +25,8 @@ impl Memory {
         let Some(shared) = &self.shared else {
             return true;
         };
-        // As a task it runs to its end, so a Redis that hangs is noticed and spares the next caller this wait.
-        let spent_elsewhere = tokio::time::timeout(PATIENCE, tokio::spawn(shared.was_spent(digest))).await;
-        if matches!(spent_elsewhere, Ok(Ok(true))) {
+        // Without an answer the code is sent, because the provider refuses a second use too.
+        if briefly(shared.was_spent(digest)).await == Some(true) {
             // That replica may yet give it back.
             self.local.lock().spent_codes.remove(&digest);
             return false;
@@ -35,7 +38,7 @@ impl Memory {
     pub async fn give_back_code(&'static self, digest: Digest) {
         self.local.lock().spent_codes.remove(&digest);
         if let Some(shared) = &self.shared {
-            let _ = tokio::time::timeout(PATIENCE, tokio::spawn(shared.give_back(digest))).await;
+            briefly(shared.give_back(digest)).await;
         }
     }
 }

@@ -99,6 +99,16 @@ impl LocalMemory {
             }
             Change::Revoked(digest, revocation) => self.revoked.insert(holder, digest, revocation),
             Change::AccessCameWith(digest, partner) => self.by_access_token.insert(holder, digest, partner),
+            Change::Reissued(tokens) => {
+                if let Some(digest) = &tokens.refresh_token {
+                    self.dead.remove(digest);
+                    self.superseded.remove(digest);
+                    self.answers.remove(digest);
+                    self.allowances.remove(digest);
+                }
+                self.by_access_token.remove(&tokens.access_token);
+                tokens.marks.iter().for_each(|mark| self.revoked.remove(mark));
+            }
         }
     }
 

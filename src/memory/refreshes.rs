@@ -8,11 +8,12 @@ use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
+use super::codes::briefly;
 use super::shared::LEASE_TIME;
-use super::{Holder, Memory, unix_now};
+use super::{Holder, Memory, Sharing, unix_now};
 use crate::flow::{
-    Allowance, Change, Ending, GivenTo, Known, Lease, Outcome, Partner, Refresh, Revocation, Successor, Turn,
-    UnsealedToken,
+    Allowance, Change, Ending, GivenTo, Grant, Known, Lease, Outcome, Partner, Refresh, Reissued, Revocation,
+    Successor, Turn, UnsealedToken,
 };
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
@@ -91,7 +92,7 @@ impl Memory {
             Some(shared) => Box::pin(shared.claim(*digest, name, news)).await,
             None => (Known::default(), Lease::NotShared),
         };
-        let mut known = shared.or(self.local.lock().recall(digest));
+        let mut known = self.with_local(shared, digest);
         if !known.is_dead && known.successor.is_some() {
             known.is_dead = Box::pin(self.leads_to_a_dead_token(owner, known.successor.clone())).await;
         }
@@ -117,7 +118,19 @@ impl Memory {
             Some(shared) => shared.look_up(digest).await,
             None => (Known::default(), Lease::NotShared),
         };
-        (shared.or(self.local.lock().recall(&digest)), lease)
+        (self.with_local(shared, &digest), lease)
+    }
+
+    /// Adds what this replica knows of the token to what Redis knows.
+    fn with_local(&self, shared: Known, digest: &Digest) -> Known {
+        let local = self.local.lock().recall(digest);
+        shared.or(Known { is_dead: local.is_dead && !self.has_working_redis(), ..local })
+    }
+
+    /// While Redis works, it alone says whether a token is dead or revoked. A new connection at another replica may
+    /// have brought the token back, and only Redis is told of that.
+    fn has_working_redis(&self) -> bool {
+        self.sharing() == Some(Sharing::Working)
     }
 
     /// What a refresh of this token gave, once any that is under way has ended.
@@ -153,10 +166,17 @@ impl Memory {
     }
 
     pub async fn revocation_of(&self, mark: Digest) -> Option<Revocation> {
-        let here = self.local.lock().revoked.get(&mark).copied();
         match &self.shared {
-            Some(shared) if here.is_none() => shared.revocation_of(mark).await,
-            _ => here,
+            Some(shared) if self.has_working_redis() => shared.revocation_of(mark).await,
+            _ => self.local.lock().revoked.get(&mark).copied(),
+        }
+    }
+
+    /// Forgets what is known of the tokens that a new connection has brought.
+    pub async fn forget(&'static self, owner: &Identity, grant: &Grant) {
+        let changes = self.apply_here(owner, vec![Change::Reissued(Box::new(Reissued::of(owner, grant)))]);
+        if let Some(shared) = &self.shared {
+            briefly(async move { shared.record(&changes, None).await }).await;
         }
     }
 

@@ -54,6 +54,16 @@ impl Identity {
         seal::digest(&[&self.app, &self.install_id, refresh_token.expose()])
     }
 
+    /// Names the mark that a revoke of these tokens leaves.
+    pub fn digest_of_pair(
+        &self,
+        access_token: Option<&ProviderToken>,
+        refresh_token: Option<&ProviderToken>,
+    ) -> Digest {
+        let [access, refresh] = [access_token, refresh_token].map(|token| token.map_or("", ProviderToken::expose));
+        seal::digest(&[&self.app, &self.install_id, access, refresh])
+    }
+
     pub fn digest_of_access(&self, fingerprint: &str) -> Digest {
         seal::digest(&[&self.app, &self.install_id, fingerprint])
     }

@@ -40,6 +40,9 @@ impl Proxy {
                 );
             }
         }
+        if let Ok(grant) = &grant {
+            self.memory.forget(install.identity(), grant).await;
+        }
         let tokens = grant.and_then(|grant| flow::issue_tokens(&self.snapshot(), install, grant, verified.context()));
         match tokens {
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {

@@ -163,3 +163,9 @@ async fn a_revoke_that_one_replica_has_completed_costs_another_no_call() {
     }
     assert_eq!(provider.calls(), 2);
 }
+
+#[tokio::test]
+async fn a_reconnect_clears_what_any_replica_knew_of_its_token() {
+    let (provider, _redis, [first, second]) = fleet("").await;
+    assert_nothing_outlasts_a_reconnect(&provider, &first, &second).await;
+}

@@ -145,3 +145,11 @@ async fn a_revoke_reaches_the_token_in_use_although_the_client_keeps_its_first()
         assert!([in_use, "MARKED-access-2"].iter().all(|token| revoked.contains(&token.to_string())), "{revoked:?}");
     }
 }
+
+#[tokio::test]
+async fn a_reconnect_that_brings_the_same_token_clears_what_was_known_of_it() {
+    for wanted in ["refresh", "access", "both"] {
+        let (provider, proxy) = start("", &format!("revoke_token = \"{wanted}\"")).await;
+        assert_nothing_outlasts_a_reconnect(&provider, &proxy, &proxy).await;
+    }
+}

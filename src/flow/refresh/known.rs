@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::flow::{Grant, Revocation};
-use crate::seal::{Digest, ProviderToken};
+use crate::rules::Identity;
+use crate::seal::{self, Digest, ProviderToken};
 
 #[derive(Default)]
 pub struct Known {
@@ -130,4 +131,28 @@ pub enum Change {
     Revoked(Digest, Revocation),
     /// The digest is an access token's.
     AccessCameWith(Digest, Partner),
+    /// A new connection has brought these tokens. Some providers give the same ones again, so what was known of them
+    /// no longer holds.
+    Reissued(Box<Reissued>),
+}
+
+/// Every digest under which something may be known of one grant's tokens.
+#[derive(Clone)]
+pub struct Reissued {
+    pub refresh_token: Option<Digest>,
+    pub access_token: Digest,
+    /// The marks of a revoke that named one of the tokens, or both.
+    pub marks: [Digest; 3],
+}
+
+impl Reissued {
+    pub fn of(owner: &Identity, grant: &Grant) -> Self {
+        let (access, refresh) = (&grant.access_token, grant.refresh_token.as_ref());
+        let pairs = [(Some(access), refresh), (Some(access), None), (None, refresh)];
+        Self {
+            refresh_token: refresh.map(|token| owner.digest_of(token)),
+            access_token: owner.digest_of_access(&seal::fingerprint(access.expose())),
+            marks: pairs.map(|(access, refresh)| owner.digest_of_pair(access, refresh)),
+        }
+    }
 }

@@ -4,7 +4,7 @@ mod known;
 mod pacing;
 mod turn;
 
-pub use known::{Answer, Change, GivenTo, Known, Partner, Successor};
+pub use known::{Answer, Change, GivenTo, Known, Partner, Reissued, Successor};
 pub use pacing::Allowance;
 pub use turn::{Lease, Outcome, Refresh, Turn};
 

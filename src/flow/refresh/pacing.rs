@@ -26,18 +26,18 @@ pub struct Allowance {
 impl Allowance {
     /// `remembered` is what this replica knows of a token that does not rotate, whose client may keep its first copy.
     pub fn of(unsealed: &UnsealedToken, digest: Digest, remembered: Option<Self>) -> Self {
-        let full = || Pace { grant_id: seal::fingerprint(&digest.to_string()), full_at: 0, last_reply: None };
+        // A reconnect may bring the same refresh token, so the first access token tells the two grants apart.
+        let first_tokens =
+            || [&digest.to_string(), unsealed.access_fingerprint.as_deref().unwrap_or_default()].concat();
+        let full = || Pace { grant_id: seal::fingerprint(&first_tokens()), full_at: 0, last_reply: None };
         let pace = unsealed.pace.clone().unwrap_or_else(full);
         let latest = unsealed.access_token.clone().filter(|_| pace.last_reply.is_some()).map(|access_token| {
             let (refresh_token, token_host) = (Some(unsealed.token.clone()), unsealed.token_host.clone());
             let region = unsealed.context.region.clone();
             Box::new(Grant { refresh_token, token_host, region, ..Grant::bare(access_token, None) })
         });
-        remembered.filter(|remembered| remembered.pace.full_at >= pace.full_at).unwrap_or(Self {
-            pace,
-            latest,
-            to_revoke: None,
-        })
+        let is_newer = |known: &Self| known.pace.grant_id == pace.grant_id && known.pace.full_at >= pace.full_at;
+        remembered.filter(is_newer).unwrap_or(Self { pace, latest, to_revoke: None })
     }
 
     /// In seconds, after which an allowance is as good as new.

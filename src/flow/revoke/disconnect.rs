@@ -361,9 +361,7 @@ impl<'a> Disconnect<'a> {
         self.access_tokens_seen.extend(access_token.iter().map(|token| seal::digest(&[token.expose()])));
         let access_token =
             access_token.as_ref().filter(|_| refresh_token.is_none() || self.wanted() != Some(RevokeToken::Refresh));
-        let [access, refresh] =
-            [access_token, refresh_token.as_ref()].map(|token| token.map_or("", ProviderToken::expose));
-        let mark = seal::digest(&[&self.owner.app, &self.owner.install_id, access, refresh]);
+        let mark = self.owner.digest_of_pair(access_token, refresh_token.as_ref());
         self.marks.push(mark);
         mark
     }

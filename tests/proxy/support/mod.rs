@@ -5,6 +5,7 @@ pub mod neighbours;
 pub mod process;
 mod provider;
 mod raw_api;
+mod reconnect;
 mod site;
 mod standard;
 mod tls;
@@ -18,6 +19,7 @@ pub use http::{FORWARDED_FOR, Reply, client, get, param, raw_request, send, with
 pub use process::{Proxy, Release, Run};
 pub use provider::{Act, Provider, Recorded};
 pub use raw_api::{RawApi, raw_call, read_until};
+pub use reconnect::assert_nothing_outlasts_a_reconnect;
 pub use serde_json::{Value, json};
 pub use site::{Begun, CALLBACK, CHALLENGE, Connection, VERIFIER, text};
 pub use standard::{Client, STANDARD};
