@@ -17,6 +17,10 @@ pub const SMALL: usize = 1024;
 pub const HUGE: usize = 1 << 30;
 /// A code that starts with this gives a refresh token that does not rotate.
 pub const LASTING: &str = "lasting";
+/// A request that holds this is never answered.
+pub const STALLS: &str = "stalls";
+/// A code that starts with this gives a refresh token that holds `STALLS`.
+pub const STALLS_LATER: &str = "later";
 
 #[derive(Clone, Copy, Default)]
 pub struct Counts {
@@ -81,6 +85,10 @@ impl State {
 
     fn token_reply(&mut self, form: &str) -> String {
         let presented = form.split('&').find_map(|pair| pair.strip_prefix("refresh_token="));
+        if form.contains(STALLS_LATER) {
+            let serial = self.new_grant();
+            return tokens(&serial, &format!("{STALLS}{serial}"));
+        }
         if form.contains(LASTING) {
             let serial = self.new_grant();
             return tokens(&serial, presented.unwrap_or(&format!("{LASTING}{serial}")));
@@ -125,6 +133,9 @@ async fn serve(mut wire: Wire<impl AsyncRead + AsyncWrite + Unpin>, state: Arc<M
     let small = reply("200 OK", &"x".repeat(SMALL));
     loop {
         let request = wire.read().await?;
+        if request.head.contains(STALLS) || request.body.contains(STALLS) {
+            continue;
+        }
         if request.head.starts_with("POST /token") {
             let reply = state.lock().token_reply(&request.body);
             wire.write(&reply).await?;

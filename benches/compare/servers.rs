@@ -32,11 +32,11 @@ pub struct Setup {
     pub redis: bool,
     pub last_release: bool,
     pub default_limits: bool,
-    pub device_flow: bool,
+    pub every_route: bool,
 }
 
 pub const PROXY_CUSTODY: Setup =
-    Setup { apps: 1, custody: "proxy", redis: false, last_release: false, default_limits: false, device_flow: false };
+    Setup { apps: 1, custody: "proxy", redis: false, last_release: false, default_limits: false, every_route: false };
 pub const SITE_CUSTODY: Setup = Setup { custody: "site", ..PROXY_CUSTODY };
 
 #[derive(Clone, Copy)]
@@ -128,12 +128,13 @@ impl Lab {
             writeln!(
                 settings,
                 "[apps.app{app}]\nprovider = \"stora\"\nclient_id = \"client{app}\"\nclient_secret = \"secret\"\nscopes = [\"read\"]\n\
-                 enrollment = \"open\"\ncallback_paths = [\"**/wp-admin/admin.php\"]\ncustody = \"{custody}\"\napi_allow = [\"GET /*\"]\n\
+                 enrollment = \"open\"\ncallback_paths = [\"**/wp-admin/admin.php\"]\ncustody = \"{custody}\"\napi_allow = [\"GET|POST /*\"]\n\
                  token_url = \"{provider}/token\"\nrevoke_url = \"{provider}/revoke\"\napi_url = \"{provider}\""
             )
             .unwrap();
-            if setup.device_flow {
-                settings += "standard_oauth = true\nhandoff = true\ndevice_flow = true\n";
+            if setup.every_route {
+                settings +=
+                    "standard_oauth = true\nhandoff = true\ndevice_flow = true\naccept_raw_refresh_tokens = true\n";
             }
         }
         let Options { proxy_binary, last_release_binary, .. } = &self.options;

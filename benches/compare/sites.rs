@@ -8,16 +8,17 @@ use crate::wire::{Message, Wire};
 
 pub struct Site {
     pub connect: String,
-    authorization: String,
+    pub install: Value,
+    pub authorization: String,
     /// The header by which a load balancer names the caller.
     address: String,
 }
 
-fn bearer(object: &Value, field: &str) -> String {
+pub fn bearer(object: &Value, field: &str) -> String {
     format!("authorization: Bearer {}\r\n", object[field].as_str().unwrap())
 }
 
-fn json_of(reply: &Message) -> Value {
+pub fn json_of(reply: &Message) -> Value {
     serde_json::from_str(&reply.body).unwrap()
 }
 
@@ -34,7 +35,7 @@ impl Site {
         ];
         let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
         let authorization = bearer(install, "install_secret");
-        Self { connect: format!("/connect?{query}"), authorization, address: String::new() }
+        Self { connect: format!("/connect?{query}"), install: install.clone(), authorization, address: String::new() }
     }
 
     pub async fn enroll(wire: &mut Wire) -> Self {
@@ -44,7 +45,8 @@ impl Site {
         Self { address, ..Self::new(&install) }
     }
 
-    pub async fn whole_connection(&self, wire: &mut Wire, code: String) -> Value {
+    /// Goes through a flow up to the return to the site, and gives the body for `/token`.
+    pub async fn approve(&self, wire: &mut Wire, code: &str) -> Value {
         let begun = wire.get(&self.connect, &self.address).await;
         let link = if begun.body.is_empty() { begun.header("location") } else { &begun.body };
         let state =
@@ -53,8 +55,11 @@ impl Site {
             .get(&format!("/callback?code={code}&state={state}"), &(begun.cookie_header() + &self.address))
             .await
             .expect("302", CALLBACK);
-        let request =
-            json!({ "code": code, "code_context": back.redirect_param("code_context"), "callback_url": CALLBACK });
+        json!({ "code": code, "code_context": back.redirect_param("code_context"), "callback_url": CALLBACK })
+    }
+
+    pub async fn whole_connection(&self, wire: &mut Wire, code: String) -> Value {
+        let request = self.approve(wire, &code).await;
         json_of(&wire.post("/token", &self.authorization, &request.to_string()).await.expect("200", "refresh_token"))
     }
 

@@ -13,6 +13,8 @@ const BACKLOG: u32 = 2048;
 pub async fn dial(port: u16) -> io::Result<TcpStream> {
     let stream = TcpStream::connect(("127.0.0.1", port)).await?;
     stream.set_nodelay(true)?;
+    // Callers who hang up by the thousand would otherwise use up the ports.
+    stream.set_zero_linger()?;
     Ok(stream)
 }
 
@@ -33,6 +35,17 @@ where
         }
     });
     Ok(port)
+}
+
+pub fn get_request(target: &str, headers: &str) -> String {
+    format!("GET {target} HTTP/1.1\r\nhost: x\r\n{headers}\r\n")
+}
+
+pub fn post_request(target: &str, headers: &str, json: &str) -> String {
+    let length = json.len();
+    format!(
+        "POST {target} HTTP/1.1\r\nhost: x\r\n{headers}content-type: application/json\r\ncontent-length: {length}\r\n\r\n{json}"
+    )
 }
 
 pub struct Wire<S = TcpStream> {
@@ -66,12 +79,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Wire<S> {
     }
 
     pub async fn get(&mut self, target: &str, headers: &str) -> Message {
-        self.call(&format!("GET {target} HTTP/1.1\r\nhost: x\r\n{headers}\r\n")).await
+        self.call(&get_request(target, headers)).await
     }
 
     pub async fn post(&mut self, target: &str, headers: &str, json: &str) -> Message {
-        let length = json.len();
-        self.call(&format!("POST {target} HTTP/1.1\r\nhost: x\r\n{headers}content-type: application/json\r\ncontent-length: {length}\r\n\r\n{json}")).await
+        self.call(&post_request(target, headers, json)).await
     }
 
     async fn call(&mut self, request: &str) -> Message {

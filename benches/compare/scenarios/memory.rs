@@ -13,10 +13,11 @@ const LONGEST_STEP: Duration = Duration::from_secs(60);
 pub async fn run(lab: &Lab) {
     table(&["Vestibule after", "Peak memory, MB"]);
     many_installs(lab, VESTIBULE, Work::NewInstall, "each connected and refreshed").await;
-    let with_devices = Kind::Vestibule(Setup { default_limits: true, device_flow: true, ..PROXY_CUSTODY });
+    let with_devices = Kind::Vestibule(Setup { default_limits: true, every_route: true, ..PROXY_CUSTODY });
     many_installs(lab, with_devices, Work::EveryTable, "each with an entry in every table").await;
     many_connections(lab).await;
     downloads(lab).await;
+    super::hang_ups::run(lab).await;
 }
 
 async fn many_installs(lab: &Lab, kind: Kind, work: Work<'_>, what: &str) {

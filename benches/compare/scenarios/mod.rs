@@ -1,5 +1,6 @@
 //! What can be measured, by the names that `benches/run` takes.
 
+mod hang_ups;
 mod idle;
 mod memory;
 mod neighbours;
