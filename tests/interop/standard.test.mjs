@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
-import { test } from 'node:test';
+import { beforeEach, test } from 'node:test';
 import * as oauth from 'openid-client';
 import { freePort, reservePort, scratch, write } from './support/lab.mjs';
 import { runClient } from './support/program.mjs';
@@ -23,7 +23,7 @@ async function deploy(toml) {
   await proxy?.stop();
   proxy = await startProxy(toml, port);
 }
-await deploy(good);
+beforeEach(() => Promise.all([deploy(good), provider.control({ revoke_all: true })]));
 const owner = await Site.at(publicUrl);
 const approve = (url) => owner.approve(url);
 const issuer = `${publicUrl}/oauth/site`;
@@ -71,43 +71,34 @@ async function rclone() {
   return { refresh };
 }
 
-const clients = {};
-for (const [name, connect] of Object.entries({
+const CLIENTS = {
   'openid-client': () => openidClient('site'),
   'openid-client by Basic': () => openidClient('site', {}, oauth.ClientSecretBasic()),
   'openid-client with no secret': () => openidClient('site', { token_endpoint_auth_method: 'none' }, oauth.None()),
   Authlib: () => fileClient('python', ['tests/interop/standard/authlib_client.py', issuer, path.join(scratch, 'authlib.json')]),
   'the oauth2 crate': () => fileClient(path.join(BUILT, 'vestibule-desktop-example'), [issuer, path.join(scratch, 'desktop')], true),
   rclone,
-})) {
-  test(`${name} connects and refreshes`, async () => {
-    clients[name] = await connect();
-    assert.deepEqual([await clients[name].refresh(), await clients[name].refresh()], ['ok', 'ok']);
-  });
-}
-
-async function everyClientSays(expected) {
-  assert.equal(Object.keys(clients).length, 6);
-  for (const [name, client] of Object.entries(clients)) assert.equal(await client.refresh(), expected, name);
-}
-
-for (const [mistake, toml] of Object.entries({
+};
+const MISTAKES = {
   'a provider outage': good.replaceAll(`${provider.url}/oauth2/token`, 'http://127.0.0.1:1/'),
   'a wrong client secret': good.replaceAll('client_secret = "secret"', 'client_secret = "wrong"'),
   'a missing key': good.replace('first-key', 'other-key'),
-})) {
-  test(`${mistake} leaves every client its tokens`, async () => {
-    await deploy(toml);
-    await everyClientSays('temporarily_unavailable');
-    await deploy(good);
-    await everyClientSays('ok');
+};
+
+for (const [name, connect] of Object.entries(CLIENTS)) {
+  test(`${name} connects, keeps its tokens through the vendor's mistakes, and reports a dead grant`, async () => {
+    const { refresh } = await connect();
+    assert.deepEqual([await refresh(), await refresh()], ['ok', 'ok']);
+    for (const [mistake, toml] of Object.entries(MISTAKES)) {
+      await deploy(toml);
+      assert.equal(await refresh(), 'temporarily_unavailable', mistake);
+      await deploy(good);
+      assert.equal(await refresh(), 'ok', mistake);
+    }
+    await provider.control({ revoke_all: true });
+    assert.equal(await refresh(), 'invalid_grant');
   });
 }
-
-test('every client reports a dead grant as invalid_grant', async () => {
-  await provider.control({ revoke_all: true });
-  await everyClientSays('invalid_grant');
-});
 
 test('openid-client calls /api under proxy custody, and revokes', async () => {
   const { config, tokens, refresh } = await openidClient('sealed');

@@ -16,7 +16,8 @@ export async function runClient(command, args, { approve, prompt = 'Open', liste
     await eventually('it prints a link', () => link() || child.exitCode !== null);
     if (!link()) throw new Error(output);
     const returned = await approve(link());
-    if (listens) await fetch(returned.replace('localhost', '127.0.0.1'));
+    // A client may close its port before it has answered. Its output shows whether it got the code.
+    if (listens) await fetch(returned.replace('localhost', '127.0.0.1')).catch(() => {});
     else input = `${returned}\n${input ?? ''}`;
   }
   child.stdin.end(input);
