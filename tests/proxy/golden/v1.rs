@@ -3,8 +3,8 @@
 
 use crate::support::*;
 
-const SETTINGS: &str = include_str!("../golden/v1/vestibule.toml");
-const STORED: &str = include_str!("../golden/v1/stored.json");
+const SETTINGS: &str = include_str!("../../golden/v1/vestibule.toml");
+const STORED: &str = include_str!("../../golden/v1/stored.json");
 
 async fn released(provider: &Provider) -> Proxy {
     Proxy::start(&SETTINGS.replace("http://127.0.0.1:9", &provider.url)).await

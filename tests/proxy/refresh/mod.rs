@@ -1,0 +1,7 @@
+//! Refreshing without losing a connection.
+
+mod dead_grants;
+mod fault_run;
+mod key_rotation;
+mod pacing;
+mod races;

@@ -1,0 +1,4 @@
+//! Ending a connection at the provider.
+
+mod cost;
+mod grants;
