@@ -13,7 +13,7 @@ const DEMO_PROXY = 'http://127.0.0.1:8701';
 const LIVE_CALLBACK = 'https://connect.example.com/callback';
 const NOT_CODE = ['text', 'toml', 'ini', 'json', 'http', 'mermaid'];
 // The WordPress and SDK tests run their own pages. The benchmarks are not part of CI.
-const OTHERS_PAGES = ['examples/wordpress/README.md', 'docs/build/sdks.md', 'benches/README.md'];
+const OTHERS_PAGES = ['docs/build/wordpress.md', 'docs/build/sdks.md', 'benches/README.md'];
 
 const ownPort = await freePort();
 const ownUrl = `http://127.0.0.1:${ownPort}`;

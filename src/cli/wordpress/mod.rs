@@ -13,13 +13,13 @@ use super::{Outcome, Settings, app_named};
 
 macro_rules! example {
     ($folder:literal: $($name:literal),*) => {
-        &[$(($name, include_str!(concat!("../../../examples/wordpress/acme-connect/", $folder, $name)))),*]
+        &[$(($name, include_str!(concat!("../../../wordpress/", $folder, $name)))),*]
     };
 }
 
 const PLUGIN: &[(&str, &str)] =
-    example!("": "acme-connect.php", "uninstall.php", "src/AdminPage.php", "src/Notices.php", "src/client.php");
-const CLIENT: &[(&str, &str)] = example!("vestibule/":
+    example!("example/": "acme-connect.php", "uninstall.php", "src/AdminPage.php", "src/Notices.php", "src/client.php");
+const CLIENT: &[(&str, &str)] = example!("client/":
     "Api.php", "Bases.php", "Client.php", "Connection.php", "Connections.php", "Flow.php", "Housekeeping.php",
     "Http.php", "Installs.php", "Lock.php", "Parts.php", "Proxy.php", "Reply.php", "Revocation.php", "Schedule.php",
     "Settings.php", "Site.php", "Smtp.php", "Store.php", "Upkeep.php", "Vault.php", "Words.php", "autoload.php",

@@ -29,7 +29,8 @@ export async function prepareWordPress() {
   for (const dropIn of ['db.php', 'object-cache.php']) copyFileSync(path.join(fixtures, dropIn), path.join(root, 'wp-content', dropIn));
   mkdirSync(path.join(root, 'wp-content/mu-plugins'));
   copyFileSync(path.join(fixtures, 'test-hooks.php'), path.join(root, 'wp-content/mu-plugins/test-hooks.php'));
-  cpSync(path.join(REPO, 'examples/wordpress/acme-connect'), path.join(plugins, 'acme-connect'), { recursive: true });
+  cpSync(path.join(REPO, 'wordpress/example'), path.join(plugins, 'acme-connect'), { recursive: true });
+  cpSync(path.join(REPO, 'wordpress/client'), path.join(plugins, 'acme-connect/vestibule'), { recursive: true });
 }
 
 /** Serves the one copy of WordPress as `name`.localhost, on the database of that name. */

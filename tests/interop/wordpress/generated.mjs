@@ -65,7 +65,7 @@ test('plugins for Google, Shopify and Salesforce work in both custodies, and one
   }
   assert.deepEqual([...new Set(proxy.requests('/api/{path}').map(({ app }) => app))], ['google-proxy', 'shopify-proxy', 'salesforce-proxy']);
 
-  const recipe = readFileSync(`${REPO}/examples/wordpress/README.md`, 'utf8').match(/```php\n(add_action\('phpmailer_init'.*?)```/s)[1];
+  const recipe = readFileSync(`${REPO}/docs/build/wordpress.md`, 'utf8').match(/```php\n(add_action\('phpmailer_init'.*?)```/s)[1];
   const local = recipe.replaceAll('smtp.gmail.com', '127.0.0.1').replace('587', mocks.smtpPort).replace("'tls'", "''").replaceAll('BoltBookings', 'GoogleSite');
   writeFileSync(`${plugins}/../mu-plugins/mail.php`, `<?php ${local}
     add_action('phpmailer_init', fn ($mailer) => $_GET['subject'] === 'diverted' && $mailer->Host = 'localhost');
@@ -81,7 +81,7 @@ test('plugins for Google, Shopify and Salesforce work in both custodies, and one
 });
 
 test('Composer installs the client from its folder', () => {
-  const [cwd, url] = [mkdtempSync(`${scratch}/composer-`), `${REPO}/examples/wordpress/acme-connect/vestibule`];
+  const [cwd, url] = [mkdtempSync(`${scratch}/composer-`), `${REPO}/wordpress/client`];
   const repositories = [{ type: 'path', url, options: { symlink: false } }, { 'packagist.org': false }];
   writeFileSync(`${cwd}/composer.json`, JSON.stringify({ repositories, require: { 'vestibule/wordpress-client': '@dev' } }));
   const options = { cwd, stdio: 'pipe', env: { ...process.env, COMPOSER_DISABLE_NETWORK: '1', COMPOSER_ALLOW_SUPERUSER: '1', COMPOSER_HOME: cwd } };

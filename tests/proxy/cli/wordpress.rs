@@ -26,7 +26,7 @@ async fn a_plugin_has_every_file_its_own_names_and_no_secret() {
     let report = run.succeeds(&BOLT);
     assert!(report.contains("The header x-key may be a secret"), "{report}");
     let plugin = files(&run.path("bolt-bookings"));
-    let example = files(Path::new("examples/wordpress/acme-connect"));
+    let example = files(Path::new("wordpress"));
     assert_eq!(plugin.len(), example.len());
     let all = plugin.values().cloned().collect::<String>();
     for absent in ["acme", "marked", "s3c", KEY] {
