@@ -9,7 +9,7 @@ use url::Url;
 use crate::config::{Config, Sources};
 use crate::flow::standard::{self, Client, ClientCredentials, CodeGrant};
 use crate::flow::{CallbackParams, Findings, FlowOptions, Install, Snapshot};
-use crate::provider::{Operation, Reply};
+use crate::provider::token::{Operation, Reply};
 use crate::rules::{ApiTarget, CallbackUrl, PublicClient};
 use crate::seal::Purpose;
 use crate::{flow, seal};
@@ -160,7 +160,7 @@ pub fn provider_reply(input: &[u8]) {
 /// `fuzz/run` caps the size of an allocation, which is the property here.
 pub fn compressed_reply(input: &[u8]) {
     for label in ["", "br", "deflate"] {
-        let plain = crate::provider::inflate(label.as_bytes(), input.to_vec()).unwrap_or_default();
+        let plain = crate::provider::token::inflate(label.as_bytes(), input.to_vec()).unwrap_or_default();
         assert!(plain.len() <= input.len().max(256 << 10));
     }
 }

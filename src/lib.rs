@@ -13,6 +13,7 @@ mod flow;
 pub mod fuzzing;
 mod http;
 mod memory;
+mod net;
 mod provider;
 mod rules;
 mod seal;

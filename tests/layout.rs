@@ -4,8 +4,8 @@ use std::fs;
 use std::path::Path;
 
 /// From the bottom up.
-const LAYERS: [&str; 11] =
-    ["seal", "rules", "claims", "config", "flow", "provider", "memory", "service", "http", "demo", "cli"];
+const LAYERS: [&str; 12] =
+    ["seal", "rules", "claims", "config", "flow", "net", "provider", "memory", "service", "http", "demo", "cli"];
 const FIRST_WITH_IO: usize = 5;
 
 fn sources(folder: &Path) -> String {

@@ -20,7 +20,7 @@ use tokio::net::TcpListener;
 
 use crate::config::Sources;
 use crate::http::Listeners;
-use crate::provider::{strict_client, tls_settings};
+use crate::net::{strict_client, tls_settings};
 use crate::service::Proxy;
 use crate::{http, seal};
 

@@ -1,33 +1,29 @@
 //! Calls to the provider and to the vendor's license server: the only URLs that the proxy calls.
+//!
+//! All are HTTP/1.1. On an HTTP/2 connection that many sites shared, one site's fault would fail them all.
 
-mod api;
-mod api_client;
-mod api_headers;
-mod api_request;
-mod dial;
-mod document;
-mod early_reply;
-mod error_reply;
-mod escape;
-mod expiry;
-mod grant;
-mod inflate;
-mod license;
-mod links;
-mod mask;
-mod outbound;
-mod paced;
-mod patience;
-mod pool;
-mod reply;
-mod request;
-mod upload;
+pub mod api;
+mod failure;
+pub mod token;
+mod transport;
 
-pub use api::{ApiCall, Stream};
-#[cfg(feature = "fuzzing")]
-pub use inflate::inflate;
-pub use outbound::strict_client;
-pub use outbound::{Outbound, tls_settings};
-pub use patience::patiently;
-pub use reply::{Operation, Reply};
-pub use request::{Call, Draft};
+use std::sync::Arc;
+
+use api::ApiProxy;
+use token::TokenClient;
+use transport::Transport;
+
+use crate::config::Config;
+
+/// The two HTTP clients. Each is built on first use.
+pub struct Outbound {
+    pub token: TokenClient,
+    pub api: ApiProxy,
+}
+
+impl Outbound {
+    pub fn new(config: &'static Config) -> Self {
+        let transport = Arc::new(Transport::new(config));
+        Self { token: TokenClient::new(transport.clone()), api: ApiProxy::new(transport) }
+    }
+}

@@ -39,7 +39,9 @@ impl Proxy {
             let license = license
                 .ok_or_else(|| Cause::LicenseRefused.because("`license` is missing, and this app needs one."))?;
             let _slot = self.slots(app).take(CallKind::License, Holder::address(record.address))?;
-            record.waiting_on_provider(pin!(self.outbound.check_license(server, license.trim(), &install))).await?;
+            record
+                .waiting_on_provider(pin!(self.outbound.token.check_license(server, license.trim(), &install)))
+                .await?;
         }
         Ok(install)
     }

@@ -13,7 +13,8 @@ use super::{Proxy, RequestRecord};
 use crate::flow;
 use crate::flow::Revocable;
 use crate::memory::{CallKind, Holder, InstallAllowance};
-use crate::provider::{ApiCall, Stream};
+use crate::net::Stream;
+use crate::provider::api::ApiCall;
 use crate::rules::{ApiTarget, Cause, Refusal, Sent};
 
 /// A stream that lasts longer than this is checked against the blocklist as it goes.
@@ -41,7 +42,7 @@ impl Proxy {
             started.elapsed() < LONG_STREAM || !self.blocked.current().blocks(&owner)
         });
         let if_sent = (!call.method.is_idempotent()).then(|| kind_of_call(call.headers));
-        let forwarding = pin!(self.outbound.forward(app, &unsealed, target, call, lease));
+        let forwarding = pin!(self.outbound.api.forward(app, &unsealed, target, call, lease));
         let mut response = record.waiting_on_provider(forwarding).await.map_err(|refusal| match refusal.cause {
             Cause::ProviderTimeout | Cause::ProviderFailed => Refusal { already_sent: if_sent, ..refusal },
             _ => refusal,

@@ -6,7 +6,8 @@ use hyper::Method;
 use hyper::header::{CONTENT_TYPE, HeaderMap};
 
 use super::Proxy;
-use crate::provider::{ApiCall, Stream};
+use crate::net::Stream;
+use crate::provider::api::ApiCall;
 
 /// Whether an event stream in reply to this call is a listener. In reply to any other, it is work that will end.
 pub fn asks_to_listen(call: &ApiCall) -> bool {

@@ -6,7 +6,7 @@ use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{Grant, Tokens, VerifiedCode, reveals};
 use crate::memory::{CallKind, Holder, unix_now};
-use crate::provider::{Call, Operation};
+use crate::provider::token::{Call, Operation};
 use crate::rules::{Cause, Endpoint, Place, Refusal, Sent};
 use crate::{flow, seal};
 
@@ -25,7 +25,7 @@ impl Proxy {
             return Err(Cause::CodeSpent.because("This code has already been redeemed."));
         }
         let reply =
-            record.waiting_on_provider(pin!(self.outbound.send(call, self.config.limits.provider_timeout))).await;
+            record.waiting_on_provider(pin!(self.outbound.token.send(call, self.config.limits.provider_timeout))).await;
         let grant = reply.and_then(|reply| reply.grant(app, Operation::Exchange, unix_now()));
         let place = verified.context().place();
         let mut grant = grant.map(|grant| Grant { token_host: app.token.host(place), ..grant });
@@ -60,7 +60,7 @@ impl Proxy {
 
     async fn lengthen(&self, app: &App, url: &Endpoint, place: Place<'_>, grant: &mut Grant) -> Result<(), Refusal> {
         let call = Call::long_lived(app, url, &grant.access_token, place, unix_now())?;
-        let reply = self.outbound.send(call, self.config.limits.provider_timeout).await?;
+        let reply = self.outbound.token.send(call, self.config.limits.provider_timeout).await?;
         let long = reply.grant(app, Operation::Exchange, unix_now())?;
         grant.extra.retain(|_, value| !reveals(&value.to_string(), grant.access_token.expose()));
         (grant.access_token, grant.expires_in) = (long.access_token, long.expires_in);

@@ -7,7 +7,8 @@ use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::{self, Allowance, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
 use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, Slot, unix_now};
-use crate::provider::{Call, Operation, patiently};
+use crate::net::patiently;
+use crate::provider::token::{Call, Operation};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::Digest;
 
@@ -110,7 +111,7 @@ impl Proxy {
     ) -> Outcome {
         let call = Call::refresh(app, &unsealed.token, place, unix_now())?;
         let sent = Instant::now();
-        let reply = self.outbound.send(call, deadline.saturating_duration_since(sent)).await?;
+        let reply = self.outbound.token.send(call, deadline.saturating_duration_since(sent)).await?;
         let mut grant = reply.grant(app, Operation::Refresh, unix_now())?;
         // The reply may have lain unread for most of that time.
         grant.expires_in = grant.expires_in.map(|seconds| seconds.saturating_sub(sent.elapsed().as_secs()));

@@ -10,7 +10,7 @@ use crate::flow::{
     self, Disconnect, Install, Outcome, Revocable, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken,
 };
 use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
-use crate::provider::Call;
+use crate::provider::token::Call;
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::ProviderToken;
 
@@ -119,7 +119,7 @@ impl Proxy {
         };
         let answers = join_all(places.into_iter().map(|place| async move {
             let call = Call::revoke(app, endpoint, token, place, unix_now())?;
-            self.outbound.send(call, self.config.limits.provider_timeout).await?.revoked(app, unix_now())
+            self.outbound.token.send(call, self.config.limits.provider_timeout).await?.revoked(app, unix_now())
         }));
         answers.await.into_iter().try_fold(RevokeAnswer::Gone, |worst, answer| Ok(worst.max(answer?)))
     }

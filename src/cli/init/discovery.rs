@@ -7,7 +7,7 @@ use reqwest::{Client, NoProxy, Proxy};
 use serde_json::Value;
 use url::Url;
 
-use crate::provider::{strict_client, tls_settings};
+use crate::net::{strict_client, tls_settings};
 use crate::rules::secure_url;
 
 const AUTH_STYLES: [(&str, &str); 4] = [

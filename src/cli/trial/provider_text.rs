@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::flow::CallbackParams;
-use crate::provider::Reply;
+use crate::provider::token::Reply;
 use crate::rules::encode;
 
 const HIDDEN: &str = "[hidden]";

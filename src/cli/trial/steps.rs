@@ -12,7 +12,10 @@ use crate::claims::GrantContext;
 use crate::config::{App, ClientAuth, Config, Custody, RefreshWith, Step};
 use crate::flow::{Grant, RevokeAnswer, TokenKind, UnsealedToken, VerifiedCode};
 use crate::memory::unix_now;
-use crate::provider::{ApiCall, Call, Draft, Operation, Outbound, Reply, Stream};
+use crate::net::Stream;
+use crate::provider::Outbound;
+use crate::provider::api::ApiCall;
+use crate::provider::token::{Call, Draft, Operation, Reply};
 use crate::rules::{ApiRule, ApiTarget, Cause, Refusal};
 use crate::seal::{self, ProviderToken};
 
@@ -195,7 +198,7 @@ impl<'a> Trial<'a> {
         for token in TokenKind::wanted_by(revoke.revoke_token, Some(&grant.access_token), grant.refresh_token.as_ref())
         {
             let call = Call::revoke(self.app, revoke, token, self.code.context().place(), unix_now())?;
-            let failure = match self.outbound.send(call, self.config.limits.provider_timeout).await {
+            let failure = match self.outbound.token.send(call, self.config.limits.provider_timeout).await {
                 Ok(reply) => match reply.revoked(self.app, unix_now()) {
                     Ok(RevokeAnswer::Gone) => continue,
                     answer => {
@@ -253,7 +256,7 @@ impl<'a> Trial<'a> {
     }
 
     async fn ask(&mut self, call: Call, operation: Operation) -> Result<Grant, Failure> {
-        let reply = self.outbound.send(call, self.config.limits.provider_timeout).await;
+        let reply = self.outbound.token.send(call, self.config.limits.provider_timeout).await;
         let reply = reply.map_err(|refusal| Failure { refusal, reply: None })?;
         let grant =
             reply.grant(self.app, operation, unix_now()).map_err(|refusal| Failure { refusal, reply: Some(reply) })?;
@@ -274,7 +277,8 @@ impl<'a> Trial<'a> {
         let call = ApiCall { method: &Method::GET, headers: &headers, path, query, via: None, body: Stream::default() };
         let context = GrantContext { api_url: grant.api_url.clone(), ..self.code.context().clone() };
         let token = UnsealedToken::bare(grant.access_token.clone(), context);
-        let (head, body) = self.outbound.forward(self.app, &token, target, call, Arc::new(|| true)).await?.into_parts();
+        let (head, body) =
+            self.outbound.api.forward(self.app, &token, target, call, Arc::new(|| true)).await?.into_parts();
         let body = Limited::new(body, 64 << 10).collect().await.map(|body| body.to_bytes().into()).unwrap_or_default();
         Ok(Reply { status: head.status, headers: head.headers, body })
     }

@@ -9,7 +9,8 @@ use crate::http::wire::caller::{RequestScope, api_credential};
 use crate::http::wire::errors::no_route;
 use crate::http::wire::route::{Audience, Callers, Route};
 use crate::memory::InstallAllowance;
-use crate::provider::{ApiCall, Stream};
+use crate::net::Stream;
+use crate::provider::api::ApiCall;
 use crate::rules::{Challenge, Refusal};
 
 const METADATA: &str = "/.well-known/oauth-protected-resource";

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::http::wire::HTML;
 use crate::http::wire::caller::RequestScope;
 use crate::http::wire::route::{Audience, Route};
-use crate::provider::Stream;
+use crate::net::Stream;
 use crate::rules::Refusal;
 
 static SPEC: OnceLock<Bytes> = OnceLock::new();

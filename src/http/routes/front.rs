@@ -9,7 +9,7 @@ use crate::http::wire::HTML;
 use crate::http::wire::caller::RequestScope;
 use crate::http::wire::errors::no_route;
 use crate::http::wire::route::{Audience, Callers, Route};
-use crate::provider::Stream;
+use crate::net::Stream;
 use crate::rules::Refusal;
 
 type Answer = BoxFuture<'static, Result<Response<Stream>, Refusal>>;

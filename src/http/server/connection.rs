@@ -25,7 +25,7 @@ use tokio::time::{Instant, Sleep, sleep_until, timeout};
 use tokio_io_timeout::TimeoutWriter;
 
 use crate::config::Limits;
-use crate::provider::Stream;
+use crate::net::Stream;
 
 /// hyper's buffer, above the gateway's limits on a head so that those can explain themselves.
 const BUFFER_BYTES: usize = 64 << 10;

@@ -4,7 +4,7 @@ use hyper::header::{self, HeaderMap, HeaderValue};
 use hyper::{Method, Request, Response, StatusCode};
 
 use crate::http::wire::route::{Audience, Route};
-use crate::provider::Stream;
+use crate::net::Stream;
 use crate::rules::AllowedOrigin;
 
 /// The star is for the provider's headers that `/api` passes.

@@ -26,7 +26,7 @@ use crate::http::wire::caller::RequestScope;
 use crate::http::wire::errors::{self, Recipient};
 use crate::http::wire::route::{Audience, Callers, MountedRoute};
 use crate::memory::AddressAllowance;
-use crate::provider::Stream;
+use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
 use crate::seal;
 use crate::service::{Proxy, RequestRecord};

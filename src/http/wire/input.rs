@@ -13,7 +13,7 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
 use super::caller::RequestScope;
-use crate::provider::Stream;
+use crate::net::Stream;
 use crate::rules::{Cause, Refusal, decode_query};
 
 const JSON: &str = "application/json";

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::caller::RequestScope;
 use crate::memory::InstallAllowance;
-use crate::provider::Stream;
+use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
 
 /// For a route that poem-openapi cannot describe. It is given the path without the prefix of `public_url`.

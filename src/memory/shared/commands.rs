@@ -8,7 +8,7 @@ use redis::{Pipeline, Value};
 
 use super::batch::Batch;
 use super::naming::Naming;
-use crate::provider::patiently;
+use crate::net::patiently;
 
 pub const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
 

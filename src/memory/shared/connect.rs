@@ -17,7 +17,7 @@ use tokio_rustls::TlsConnector;
 use super::naming::Naming;
 use super::probe;
 use crate::config::{Config, RedisAddress};
-use crate::provider::tls_settings;
+use crate::net::tls_settings;
 
 #[derive(Clone)]
 pub struct Connection {

@@ -15,7 +15,7 @@ use super::naming::Naming;
 use super::probe;
 use crate::config::{Config, RedisAddress};
 use crate::memory::table::byte_budget;
-use crate::provider::patiently;
+use crate::net::patiently;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long refreshes wait for Redis to return.

@@ -4,12 +4,12 @@ use hyper::{HeaderMap, Method, StatusCode};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::{Call, Outbound, document};
+use super::{Call, TokenClient, document};
 use crate::flow::NewInstall;
 use crate::rules::{Cause, Refusal};
 use crate::seal::LicenseSecret;
 
-impl Outbound {
+impl TokenClient {
     pub async fn check_license(
         &self,
         (url, secret): (&Url, &LicenseSecret),
@@ -27,7 +27,7 @@ impl Outbound {
         let down = |what: String| {
             Cause::LicenseServerDown.because(format!("The vendor's license server {what}.")).retry_after(30)
         };
-        let reply = self.send(call, self.config.limits.provider_timeout).await;
+        let reply = self.send(call, self.transport.config.limits.provider_timeout).await;
         let reply = reply.map_err(|_| down("did not answer".to_owned()))?;
 
         let status = reply.status;

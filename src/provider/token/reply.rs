@@ -12,6 +12,7 @@ use crate::config::{App, Meaning};
 use crate::flow::{Grant, RevokeAnswer};
 use crate::rules::{Cause, Refusal};
 
+pub(super) const MAX_REPLY_BYTES: usize = 256 << 10;
 const DEFAULT_RETRY_AFTER: u64 = 30;
 /// Codes that say nothing of the cause's kind, but are safe and useful to quote.
 const QUOTABLE: [&str; 5] =
@@ -142,4 +143,8 @@ impl Reply {
         })?;
         Some(if value >= SURELY_A_TIMESTAMP { value.saturating_sub(now) } else { value }.clamp(1, 3600))
     }
+}
+
+pub(super) fn reply_too_large() -> Refusal {
+    Cause::ProviderFailed.because("The provider's reply is larger than 256 KiB.")
 }

@@ -11,24 +11,16 @@ use hyper::header::{HeaderMap, USER_AGENT};
 use hyper::{Request, Response};
 use tokio::time::timeout;
 
-use super::Stream;
-use super::dial::Dialer;
-use super::outbound::broken;
+use super::dial::{Destination, Dialer};
 use super::pool::{Connection, Pool};
+use crate::net::Stream;
+use crate::provider::failure::broken;
 use crate::rules::Refusal;
 
 const SLOW_DIAL: Duration = Duration::from_secs(1);
 
 /// A reply, and the connection on which its body is still arriving. That is used again only if it is given to `keep`.
 type Sent = Result<(Response<Incoming>, Connection), Refusal>;
-
-/// Where a call goes, and for which app.
-pub struct Destination<'a> {
-    pub app: &'a str,
-    pub origin: &'a str,
-    /// How long the provider may take to read more of the request, or to begin its reply.
-    pub timeout: Duration,
-}
 
 pub struct ApiClient {
     dialer: Dialer,

@@ -2,12 +2,16 @@
 
 use std::io;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 use tokio::time::Sleep;
+
+/// Says whether the call may go on. It is dropped when the last byte has been passed on.
+pub type Lease = Arc<dyn Fn() -> bool + Send + Sync>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Progress {

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use ruzstd::decoding::StreamingDecoder;
 
-use super::outbound::{MAX_REPLY_BYTES, reply_too_large};
+use super::reply::{MAX_REPLY_BYTES, reply_too_large};
 use crate::rules::Refusal;
 
 /// A decoder keeps as much as its window, which the reply chooses. This one is twice the longest reply, so it

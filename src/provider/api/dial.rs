@@ -17,17 +17,24 @@ use rustls::ClientConfig;
 use tokio_io_timeout::TimeoutWriter;
 use tower_service::Service;
 
-use super::api_client::Destination;
 use super::early_reply::ReadAfterClose;
-use super::outbound::{connect_timeout, unreachable};
 use super::pool::Connection;
-use crate::config::Config;
+use crate::provider::failure::unreachable;
+use crate::provider::transport::Transport;
 use crate::rules::Refusal;
 
 /// Finds out within a minute that the other end has vanished, and keeps a NAT from forgetting the connection.
 const PROBE_INTERVAL: Duration = Duration::from_secs(15);
 
 type Dialed = Result<Connection, Box<dyn Error + Send + Sync>>;
+
+/// Where a call goes, and for which app.
+pub struct Destination<'a> {
+    pub app: &'a str,
+    pub origin: &'a str,
+    /// How long the provider may take to read more of the request, or to begin its reply.
+    pub timeout: Duration,
+}
 
 pub struct Dialer {
     pub user_agent: HeaderValue,
@@ -39,8 +46,9 @@ pub struct Dialer {
 }
 
 impl Dialer {
-    pub fn new(config: &Config, tls: ClientConfig, user_agent: HeaderValue) -> Self {
-        let (mut tcp, patience) = (HttpConnector::new(), connect_timeout(config));
+    pub fn new(transport: &Transport) -> Option<Self> {
+        let (config, tls, user_agent) = (transport.config, transport.tls()?, transport.user_agent()?);
+        let (mut tcp, patience) = (HttpConnector::new(), transport.connect_timeout());
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
         // It is divided among the host's addresses, so that a dead one does not use it all.
@@ -50,7 +58,14 @@ impl Dialer {
         tcp.set_keepalive_retries(Some(3));
         let proxy = config.https_proxy.as_ref().map_or("", |url| url.as_str());
         let proxy = Matcher::builder().https(proxy).no(&config.no_proxy).build();
-        Self { user_agent, tcp, tls: Arc::new(tls), proxy, patience, stream_timeout: config.limits.stream_timeout }
+        Some(Self {
+            user_agent,
+            tcp,
+            tls: Arc::new(tls),
+            proxy,
+            patience,
+            stream_timeout: config.limits.stream_timeout,
+        })
     }
 
     /// After a failure, nothing has been sent.

@@ -10,15 +10,15 @@ use hyper::header::{
 use hyper::{Method, Request, StatusCode, Uri};
 use url::{Position, Url};
 
-use super::Stream;
-use super::api_headers::{is_hop_by_hop, passes_at_via, passes_to_provider, passes_to_site};
 use super::escape::{path_below, push_query};
+use super::headers::{is_hop_by_hop, passes_at_via, passes_to_provider, passes_to_site};
 use super::links::Links;
 use super::mask::{MaskedBody, is_masked};
-use super::request::authorization;
 use crate::claims::GrantContext;
 use crate::config::{ACCESS_TOKEN, App, SHORTEST_SECRET};
 use crate::flow::{UnsealedToken, reveals};
+use crate::net::Stream;
+use crate::provider::transport::authorization;
 use crate::rules::{ApiTarget, Cause, Endpoint, Refusal, append_query, decode_query};
 use crate::seal::{self, ClientSecret};
 

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use tokio::task::JoinHandle;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::Stream;
+use crate::net::Stream;
 
 const MAX_IDLE: Duration = Duration::from_secs(90);
 /// How long before a server's announced close we stop using its connection. It covers the round trip.

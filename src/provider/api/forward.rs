@@ -1,12 +1,9 @@
 //! Forwards one call to the provider's API, streaming both ways.
 
-use std::io;
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use bytes::Bytes;
 use http_body::Body;
-use http_body_util::combinators::BoxBody;
 use hyper::body::Incoming;
 use hyper::header::{CONNECTION, CONTENT_LENGTH, HeaderMap, HeaderValue, TRANSFER_ENCODING};
 use hyper::http::request::Parts;
@@ -15,20 +12,18 @@ use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 use url::Position;
 
-use super::Outbound;
-use super::api_client::{ApiClient, Destination};
-use super::api_headers::has_other_transfer_coding;
-use super::api_request::ApiCredentials;
-use super::paced::PacedBody;
+use super::body::{Lease, PacedBody};
+use super::client::ApiClient;
+use super::dial::{Destination, Dialer};
+use super::headers::has_other_transfer_coding;
+use super::request::ApiCredentials;
 use super::upload::Upload;
 use crate::config::App;
 use crate::flow::UnsealedToken;
+use crate::net::Stream;
+use crate::provider::failure::not_set_up;
+use crate::provider::transport::Transport;
 use crate::rules::{ApiTarget, Cause, Refusal};
-
-pub type Stream = BoxBody<Bytes, io::Error>;
-
-/// Says whether the call may go on. It is dropped when the last byte has been passed on.
-pub type Lease = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// As the site sent it.
 pub struct ApiCall<'a> {
@@ -47,7 +42,21 @@ impl<'a> ApiCall<'a> {
     }
 }
 
-impl Outbound {
+pub struct ApiProxy {
+    transport: Arc<Transport>,
+    client: OnceLock<Option<ApiClient>>,
+}
+
+impl ApiProxy {
+    pub(in crate::provider) fn new(transport: Arc<Transport>) -> Self {
+        Self { transport, client: OnceLock::new() }
+    }
+
+    fn client(&self) -> Result<&ApiClient, Refusal> {
+        let build = || Some(ApiClient::new(Dialer::new(&self.transport)?, self.transport.config.limits.connections));
+        self.client.get_or_init(build).as_ref().ok_or_else(not_set_up)
+    }
+
     pub async fn forward(
         &self,
         app: &App,
@@ -59,9 +68,9 @@ impl Outbound {
         if has_other_transfer_coding(call.headers) {
             return Err(Refusal::bad_field("Transfer-Encoding", "may only be chunked"));
         }
-        let limits = &self.config.limits;
+        let limits = &self.transport.config.limits;
         let credentials = ApiCredentials::new(app, unsealed, call.via.is_some())?;
-        let (client, base) = (self.api_client()?, credentials.base(target.host)?);
+        let (client, base) = (self.client()?, credentials.base(target.host)?);
         let to = Destination {
             app: &app.slug,
             origin: &base[..Position::BeforePath],

@@ -10,10 +10,9 @@ use http_body_util::{BodyExt, BodyStream, StreamBody};
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
-use super::Stream;
-use super::api::Lease;
-use super::paced::{PacedBody, Progress};
+use super::body::{Lease, PacedBody, Progress};
 use crate::config::Limits;
+use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
 
 /// Follows the progress of a request's body while hyper sends it.

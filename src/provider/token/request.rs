@@ -11,6 +11,7 @@ use url::{Url, form_urlencoded};
 
 use crate::config::{App, BodyFormat, ClientAuth, Revoke, RevokeAuth, RevokeMethod, Step};
 use crate::flow::{TokenKind, VerifiedCode};
+use crate::provider::transport::authorization;
 use crate::rules::{Cause, Endpoint, Place, Refusal};
 use crate::seal::{self, ClientSecret, CodeVerifier, ProviderToken};
 
@@ -213,11 +214,4 @@ impl<'a> Draft<'a> {
         }
         Ok(key.sign(app.assertion.private_key_id.as_deref(), claims)?)
     }
-}
-
-pub(super) fn authorization(scheme: &str, credentials: &str) -> Result<HeaderValue, Refusal> {
-    let value = HeaderValue::try_from([scheme, " ", credentials].concat());
-    let mut value = value.map_err(|_| Refusal::bad_field("token", "holds characters that a header cannot carry"))?;
-    value.set_sensitive(true);
-    Ok(value)
 }

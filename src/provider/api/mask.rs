@@ -8,8 +8,8 @@ use bytes::{Bytes, BytesMut};
 use http_body::{Body, Frame, SizeHint};
 use memchr::{memchr_iter, memmem};
 
-use super::Stream;
 use crate::config::SHORTEST_SECRET;
+use crate::net::Stream;
 use crate::rules::encode;
 
 const MASK: u8 = b'*';

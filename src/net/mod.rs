@@ -1,0 +1,14 @@
+//! Small pieces of network I/O that know nothing of OAuth.
+
+mod timeout;
+mod tls;
+
+use std::io;
+
+use bytes::Bytes;
+use http_body_util::combinators::BoxBody;
+pub use timeout::patiently;
+pub use tls::{strict_client, tls_settings};
+
+/// The body of a request or a reply, passed on piece by piece.
+pub type Stream = BoxBody<Bytes, io::Error>;
