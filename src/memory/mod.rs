@@ -4,29 +4,29 @@ mod blocked_file;
 mod codes;
 mod devices;
 mod guesses;
-mod holder;
 mod local;
+mod quota_key;
 mod rates;
 mod refreshes;
+mod semaphore;
 mod shared;
 mod slots;
 mod table;
-mod turns;
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use blocked_file::LiveBlocklist;
 pub use guesses::Guesses;
-pub use holder::Holder;
 use local::LocalMemory;
 use parking_lot::Mutex;
+pub use quota_key::Holder;
 pub use rates::{AddressAllowance, InstallAllowance, Rates};
 pub use refreshes::CALL_LIMIT;
+pub use semaphore::{Ticket, Turns};
 use shared::SharedMemory;
 pub use shared::Sharing;
 pub use slots::{CallKind, Slot, Slots};
 use tokio_util::task::TaskTracker;
-pub use turns::{Ticket, Turns};
 
 use crate::config::Config;
 

@@ -1,8 +1,8 @@
-mod allowances;
 mod device;
 mod enroll;
 mod forward;
 mod listeners;
+mod quotas;
 mod redeem;
 mod refresh;
 mod request_record;

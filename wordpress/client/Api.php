@@ -19,13 +19,13 @@ final class Api
     private const FRESH = 30;
 
     private Settings $settings;
-    private Bases $bases;
-    private Upkeep $upkeep;
+    private ApiUrls $bases;
+    private Refresher $upkeep;
 
-    public function __construct(Settings $settings, Proxy $proxy, Upkeep $upkeep)
+    public function __construct(Settings $settings, Proxy $proxy, Refresher $upkeep)
     {
         $this->settings = $settings;
-        $this->bases = new Bases($settings, $proxy);
+        $this->bases = new ApiUrls($settings, $proxy);
         $this->upkeep = $upkeep;
     }
 

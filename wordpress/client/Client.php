@@ -14,13 +14,13 @@ final class Client
 {
     private Settings $settings;
     private string $name;
-    private Parts $parts;
+    private Components $parts;
 
     public function __construct(Settings $settings, string $name = '')
     {
         $this->settings = $settings;
         $this->name = $name;
-        $this->parts = new Parts($settings, $name);
+        $this->parts = new Components($settings, $name);
     }
 
     /** The client for another of the plugin's connections, such as a second account. Any text will do as a name. */
@@ -32,31 +32,31 @@ final class Client
     /** The client for one user's own connection, which ends when the user is deleted. */
     public function forUser(int $userId): self
     {
-        return $this->named(Housekeeping::nameForUser($userId));
+        return $this->named(Lifecycle::nameForUser($userId));
     }
 
     /** @return list<string> Of the stored connections that have a name. */
     public function names(): array
     {
-        return (new Parts($this->settings))->live->names();
+        return (new Components($this->settings))->live->names();
     }
 
     /** Call it once as the plugin loads, so that cron can refresh and revoke. */
     public function register(): void
     {
-        (new Housekeeping($this->settings))->register();
+        (new Lifecycle($this->settings))->register();
     }
 
     /** For the plugin's deactivation hook, which passes the argument. The connections stay. */
     public function deactivate(?bool $networkWide = false): void
     {
-        (new Housekeeping($this->settings))->deactivate($networkWide === true);
+        (new Lifecycle($this->settings))->deactivate($networkWide === true);
     }
 
     /** Ends all of the plugin's connections on this site. It revokes none where that would disconnect other sites. */
     public function uninstall(): void
     {
-        (new Housekeeping($this->settings))->uninstall();
+        (new Lifecycle($this->settings))->uninstall();
     }
 
     /**

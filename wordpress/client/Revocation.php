@@ -15,16 +15,16 @@ final class Revocation
 
     private Settings $settings;
     private Proxy $proxy;
-    private Connections $live;
+    private ConnectionRow $live;
     /** Holds the tokens of a disconnect that is yet to reach the provider. No API call uses them. */
-    private Connections $pending;
+    private ConnectionRow $pending;
     private Lock $lock;
     private Schedule $schedule;
 
     public function __construct(
         Settings $settings,
-        Connections $live,
-        Connections $pending,
+        ConnectionRow $live,
+        ConnectionRow $pending,
         Lock $lock,
         Schedule $schedule
     ) {

@@ -20,9 +20,9 @@ macro_rules! example {
 const PLUGIN: &[(&str, &str)] =
     example!("example/": "acme-connect.php", "uninstall.php", "src/AdminPage.php", "src/Notices.php", "src/client.php");
 const CLIENT: &[(&str, &str)] = example!("client/":
-    "Api.php", "Bases.php", "Client.php", "Connection.php", "Connections.php", "Flow.php", "Housekeeping.php",
-    "Http.php", "Installs.php", "Lock.php", "Parts.php", "Proxy.php", "Reply.php", "Revocation.php", "Schedule.php",
-    "Settings.php", "Site.php", "Smtp.php", "Store.php", "Upkeep.php", "Vault.php", "Words.php", "autoload.php",
+    "Api.php", "ApiUrls.php", "Client.php", "Connection.php", "ConnectionRow.php", "Flow.php", "Lifecycle.php",
+    "Http.php", "Installs.php", "Lock.php", "Components.php", "Proxy.php", "Reply.php", "Revocation.php", "Schedule.php",
+    "Settings.php", "Site.php", "Smtp.php", "Store.php", "Refresher.php", "Vault.php", "Words.php", "autoload.php",
     "composer.json"
 );
 

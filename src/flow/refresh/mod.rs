@@ -2,11 +2,11 @@
 
 mod known;
 mod pacing;
-mod turn;
+mod step;
 
 pub use known::{Answer, Change, GivenTo, Known, Partner, Reissued, Successor};
 pub use pacing::Allowance;
-pub use turn::{Lease, Outcome, Refresh, Turn};
+pub use step::{Lease, Outcome, Refresh, Turn};
 
 use super::unseal::open_sealed_refresh;
 use super::{Findings, Grant, Install, Snapshot, UnsealedToken};

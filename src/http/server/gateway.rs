@@ -15,9 +15,9 @@ use poem::Endpoint;
 use poem::web::{LocalAddr, RemoteAddr};
 use tokio::sync::Notify;
 
-use super::brake::Brake;
 use super::client_address::{ClientAddress, client_address};
 use super::cors::Cors;
+use super::tarpit::Brake;
 use crate::http::pages::{self, Frame};
 use crate::http::routes;
 use crate::http::telemetry::log::RequestLine;

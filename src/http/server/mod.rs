@@ -1,12 +1,12 @@
 //! Accepting connections, and stopping. hyper serves them directly, because poem's own server has no
 //! header timeout, no connection limit and unlimited h2c streams.
 
-mod brake;
 mod client_address;
 mod connection;
+mod connection_limit;
 mod cors;
 mod gateway;
-mod places;
+mod tarpit;
 
 use std::io;
 use std::net::SocketAddr;
@@ -14,9 +14,9 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use connection_limit::Places;
 use gateway::Gateway;
 use hyper::{Request, StatusCode};
-use places::Places;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;

@@ -5,14 +5,14 @@ declare(strict_types=1);
 namespace Acme\Vestibule;
 
 /** All that looks after one connection, put together. Making it reads nothing. */
-final class Parts
+final class Components
 {
     public Store $store;
     public Schedule $schedule;
-    public Connections $live;
-    public Connections $pending;
+    public ConnectionRow $live;
+    public ConnectionRow $pending;
     public Flow $flow;
-    public Upkeep $upkeep;
+    public Refresher $upkeep;
     public Revocation $revocation;
     public Api $api;
 
@@ -22,11 +22,11 @@ final class Parts
         $proxy = new Proxy($settings);
         $this->store = new Store($settings->prefix);
         $this->schedule = new Schedule($settings->prefix, $name);
-        $this->live = new Connections($this->store, $vault, $settings->app, 'connection', $name);
-        $this->pending = new Connections($this->store, $vault, $settings->app, 'revocation', $name);
+        $this->live = new ConnectionRow($this->store, $vault, $settings->app, 'connection', $name);
+        $this->pending = new ConnectionRow($this->store, $vault, $settings->app, 'revocation', $name);
         $lock = new Lock($this->store, $settings->timeout, $name);
         $this->flow = new Flow($settings, $proxy, $this->store, $vault);
-        $this->upkeep = new Upkeep($proxy, $this->live, $lock, $this->schedule);
+        $this->upkeep = new Refresher($proxy, $this->live, $lock, $this->schedule);
         $this->revocation = new Revocation($settings, $this->live, $this->pending, $lock, $this->schedule);
         $this->api = new Api($settings, $proxy, $this->upkeep);
     }

@@ -7,7 +7,7 @@ namespace Acme\Vestibule;
 use WP_Error;
 
 /** Where a connection's API calls go. Its token goes nowhere else. */
-final class Bases
+final class ApiUrls
 {
     private Settings $settings;
     private Proxy $proxy;

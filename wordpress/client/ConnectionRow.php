@@ -5,7 +5,7 @@ declare(strict_types=1);
 namespace Acme\Vestibule;
 
 /** The row where a connection is kept. */
-final class Connections
+final class ConnectionRow
 {
     private Store $store;
     private Vault $vault;

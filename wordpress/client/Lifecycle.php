@@ -7,7 +7,7 @@ namespace Acme\Vestibule;
 use WP_Site;
 
 /** The work that concerns all of a plugin's connections: cron, and cleaning up after a user, a site or the plugin. */
-final class Housekeeping
+final class Lifecycle
 {
     /** Within PHP's usual limit for a request. */
     private const SECONDS_AT_A_TIME = 15;
@@ -98,8 +98,8 @@ final class Housekeeping
         return $names;
     }
 
-    private function of(string $name): Parts
+    private function of(string $name): Components
     {
-        return new Parts($this->settings, $name);
+        return new Components($this->settings, $name);
     }
 }

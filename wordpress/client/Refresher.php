@@ -7,7 +7,7 @@ namespace Acme\Vestibule;
 use WP_Error;
 
 /** Keeps a connection alive. Each change happens under the lock, on a copy that was read under it. */
-final class Upkeep
+final class Refresher
 {
     /** Below the proxy's `refresh_grace`, so that a lost reply can still be collected. */
     private const LONGEST_BACKOFF = 600;
@@ -17,11 +17,11 @@ final class Upkeep
     private const IDLE = 43_200;
 
     private Proxy $proxy;
-    private Connections $connections;
+    private ConnectionRow $connections;
     private Lock $lock;
     private Schedule $schedule;
 
-    public function __construct(Proxy $proxy, Connections $connections, Lock $lock, Schedule $schedule)
+    public function __construct(Proxy $proxy, ConnectionRow $connections, Lock $lock, Schedule $schedule)
     {
         $this->proxy = $proxy;
         $this->connections = $connections;
