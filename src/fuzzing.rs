@@ -7,8 +7,10 @@ use strum::IntoEnumIterator;
 use url::Url;
 
 use crate::config::{Config, Sources};
+use crate::flow::begin::FlowOptions;
+use crate::flow::callback::CallbackParams;
 use crate::flow::standard::{self, Client, ClientCredentials, CodeGrant};
-use crate::flow::{CallbackParams, Findings, FlowOptions, Install, Snapshot};
+use crate::flow::{Findings, Install, Snapshot};
 use crate::provider::token::{Operation, Reply};
 use crate::rules::{ApiTarget, CallbackUrl, PublicClient};
 use crate::seal::Purpose;
@@ -40,7 +42,7 @@ static CONFIG: LazyLock<Config> = LazyLock::new(|| Sources::from_toml(SETTINGS).
 
 fn with_install(check: impl FnOnce(&Snapshot, &dyn Fn() -> Install<'static>)) {
     static SECRET: LazyLock<String> = LazyLock::new(|| {
-        let install = flow::admit_install(
+        let install = flow::install::admit_install(
             &snapshot(),
             &Findings::default(),
             &CONFIG.apps["shop"],
@@ -48,12 +50,12 @@ fn with_install(check: impl FnOnce(&Snapshot, &dyn Fn() -> Install<'static>)) {
             &[CALLBACK.into()],
             Some("id".into()),
         );
-        flow::issue_install(&snapshot(), install.unwrap(), false).unwrap().install_secret
+        flow::install::issue_install(&snapshot(), install.unwrap(), false).unwrap().install_secret
     });
     fn snapshot() -> Snapshot<'static> {
         Snapshot::new(&CONFIG, Arc::default(), NOW)
     }
-    check(&snapshot(), &|| flow::authenticate(&snapshot(), &Findings::default(), &SECRET).unwrap());
+    check(&snapshot(), &|| flow::install::authenticate(&snapshot(), &Findings::default(), &SECRET).unwrap());
 }
 
 /// Offers the token at every place that takes one, and says whether any took it.
@@ -63,17 +65,17 @@ fn is_accepted_anywhere(token: &str) -> bool {
         let reply = CallbackParams(vec![("state".into(), token.into()), ("code".into(), "code".into())]);
         let cookie = format!("__Host-vestibule-{}=cookie", &seal::sha256_base64url("cookie")[..12]);
         let options = FlowOptions { state: "state".into(), ..FlowOptions::default() };
-        accepted = flow::authenticate(snapshot, &Findings::default(), token).is_ok()
-            | flow::renew_install(snapshot, install(), token).is_ok()
-            | flow::connect(snapshot, &Findings::default(), token, CALLBACK, options).is_ok()
-            | flow::callback(snapshot, &Findings::default(), None, &reply, &cookie).is_ok()
-            | flow::verify_code(snapshot, install(), "code", token, CALLBACK).is_ok()
-            | flow::verify_handoff(snapshot, &Findings::default(), token, VERIFIER).is_ok()
-            | flow::open_refresh_token(snapshot, &Findings::default(), &install(), token).is_ok()
-            | flow::open_revocable(snapshot, &Findings::default(), &install(), token).is_ok()
-            | flow::open_access_token(snapshot, &Findings::default(), token, None).is_ok()
+        accepted = flow::install::authenticate(snapshot, &Findings::default(), token).is_ok()
+            | flow::install::renew_install(snapshot, install(), token).is_ok()
+            | flow::begin::connect(snapshot, &Findings::default(), token, CALLBACK, options).is_ok()
+            | flow::callback::callback(snapshot, &Findings::default(), None, &reply, &cookie).is_ok()
+            | flow::redeem::verify_code(snapshot, install(), "code", token, CALLBACK).is_ok()
+            | flow::redeem::verify_handoff(snapshot, &Findings::default(), token, VERIFIER).is_ok()
+            | flow::refresh::open_refresh_token(snapshot, &Findings::default(), &install(), token).is_ok()
+            | flow::revoke::open_revocable(snapshot, &Findings::default(), &install(), token).is_ok()
+            | flow::api::open_access_token(snapshot, &Findings::default(), token, None).is_ok()
             | is_accepted_by_standard_oauth(snapshot, install, token)
-            | flow::inspect(snapshot, token).is_ok();
+            | flow::inspect::inspect(snapshot, token).is_ok();
     });
     accepted
 }
@@ -151,7 +153,7 @@ pub fn provider_reply(input: &[u8]) {
         let token = serde_json::Value::from(grant.access_token.expose());
         assert!(status.is_success() && token != "");
         with_install(|snapshot, install| {
-            let tokens = flow::issue_tokens(snapshot, &install(), grant, &Default::default()).unwrap();
+            let tokens = flow::tokens::issue_tokens(snapshot, &install(), grant, &Default::default()).unwrap();
             assert!(seal::is_shaped_like_ours(&tokens.access_token) && !holds(&tokens.extra.into(), &token));
         });
     }
@@ -198,9 +200,9 @@ pub fn page_session(input: &[u8]) {
     with_install(|snapshot, install| {
         let app = install().app();
         let secret = app.secret().unwrap();
-        assert!(flow::verify_session(snapshot, app, &String::from_utf8_lossy(input), None).is_err());
+        assert!(flow::session::verify_session(snapshot, app, &String::from_utf8_lossy(input), None).is_err());
         if let Ok(claims) =
-            flow::verify_session(snapshot, app, &seal::sign_with_secret(secret, input).unwrap(), Some("42"))
+            flow::session::verify_session(snapshot, app, &seal::sign_with_secret(secret, input).unwrap(), Some("42"))
         {
             assert!(claims["iss"] == "stayblox" && claims["exp"].as_f64().unwrap() >= (NOW - 30) as f64);
             assert!(claims["team_id"] == 42 || claims["team_id"] == "42");

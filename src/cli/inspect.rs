@@ -40,16 +40,17 @@ pub fn run(options: &Options) -> Outcome {
     // Tokens reach support with a scheme, in quotes, or wrapped by a mail program.
     let token: String = pasted.split_whitespace().filter(|word| !word.eq_ignore_ascii_case("bearer")).collect();
     let snapshot = proxy.snapshot();
-    let inspection = flow::inspect(&snapshot, token.trim_matches(['"', '\''])).map_err(|error| match error {
-        OpenError::Invalid if token.starts_with("ins_") => {
-            "this is an install id and not a token. Look for it in the log".to_owned()
-        }
-        OpenError::Invalid => "this is not one of this proxy's tokens, or it was altered or cut short".to_owned(),
-        OpenError::UnknownKey(key) => format!(
-            "refused as unknown_key: it was issued under key {key}, which is not in `keys`. \
+    let inspection =
+        flow::inspect::inspect(&snapshot, token.trim_matches(['"', '\''])).map_err(|error| match error {
+            OpenError::Invalid if token.starts_with("ins_") => {
+                "this is an install id and not a token. Look for it in the log".to_owned()
+            }
+            OpenError::Invalid => "this is not one of this proxy's tokens, or it was altered or cut short".to_owned(),
+            OpenError::UnknownKey(key) => format!(
+                "refused as unknown_key: it was issued under key {key}, which is not in `keys`. \
              That key was removed, or the token is another deployment's"
-        ),
-    })?;
+            ),
+        })?;
 
     let mut report = String::new();
     let mut row = |name: &str, value: &dyn Display| writeln!(report, "{name:<11} {value}");

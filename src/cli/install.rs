@@ -38,9 +38,9 @@ pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) ->
     let snapshot = proxy.snapshot();
     let app = app_named(proxy.config, &app).map_err(|error| format!("--app: {error}"))?;
     let entrance = if app.standard_oauth { flow::Entrance::Standard } else { flow::Entrance::Sites };
-    let credentials = flow::issue_install(
+    let credentials = flow::install::issue_install(
         &snapshot,
-        flow::admit_install(&snapshot, &Findings::default(), app, (entrance, "--callback"), &callbacks, id)?,
+        flow::install::admit_install(&snapshot, &Findings::default(), app, (entrance, "--callback"), &callbacks, id)?,
         trusted,
     )?;
     Ok(serde_json::to_string_pretty(&credentials)? + "\n")

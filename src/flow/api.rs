@@ -1,6 +1,7 @@
 //! Who is calling `/api`, and with which of the provider's tokens.
 
-use super::{Findings, Install, Snapshot, UnsealedToken, check_client};
+use super::unseal::check_client;
+use super::{Findings, Install, Snapshot, UnsealedToken};
 use crate::claims::{GrantContext, SealedAccess};
 use crate::config::{App, Custody};
 use crate::rules::{Cause, Refusal};

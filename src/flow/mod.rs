@@ -1,33 +1,26 @@
 //! The protocol's steps. Each is a function of a `Snapshot` and its input: no I/O happens here.
 
-mod api;
-mod begin;
-mod callback;
-mod confirmation;
-mod findings;
-mod inspect;
-mod install;
-mod redeem;
-mod refresh;
-mod revoke;
+pub mod api;
+pub mod begin;
+pub mod callback;
+pub mod confirmation;
+pub mod findings;
+pub mod inspect;
+pub mod install;
+pub mod redeem;
+pub mod refresh;
+pub mod revoke;
 mod scope;
-mod session;
+pub mod session;
 mod snapshot;
 pub mod standard;
-mod tokens;
+pub mod tokens;
 mod unseal;
 
-pub use api::*;
-pub use begin::*;
-pub use callback::*;
-pub use confirmation::{Confirmation, Destination};
-pub use findings::*;
-pub use inspect::*;
-pub use install::*;
-pub use redeem::*;
-pub use refresh::*;
-pub use revoke::*;
-pub use session::*;
-pub use snapshot::*;
-pub use tokens::*;
-pub use unseal::*;
+// The types that pass between steps. Everything else is named through its step's module.
+pub use findings::Findings;
+pub use install::{Entrance, Install};
+pub use redeem::VerifiedCode;
+pub use snapshot::Snapshot;
+pub use tokens::{Grant, Tokens};
+pub use unseal::UnsealedToken;

@@ -8,7 +8,8 @@ use tokio::sync::watch;
 use super::Holder;
 use super::table::{Table, Weigh};
 use crate::config::Config;
-use crate::flow::{Allowance, Answer, Change, Known, Outcome, Partner, Revocation, Successor};
+use crate::flow::refresh::{Allowance, Answer, Change, Known, Outcome, Partner, Successor};
+use crate::flow::revoke::Revocation;
 use crate::rules::Identity;
 use crate::seal::Digest;
 

@@ -11,10 +11,11 @@ use tokio::time::{Instant, sleep};
 use super::codes::briefly;
 use super::shared::LEASE_TIME;
 use super::{Holder, Memory, Sharing, unix_now};
-use crate::flow::{
-    Allowance, Change, Ending, GivenTo, Grant, Known, Lease, Outcome, Partner, Refresh, Reissued, Revocation,
-    Successor, Turn, UnsealedToken,
+use crate::flow::refresh::{
+    Allowance, Change, GivenTo, Known, Lease, Outcome, Partner, Refresh, Reissued, Successor, Turn,
 };
+use crate::flow::revoke::{Ending, Revocation};
+use crate::flow::{Grant, UnsealedToken};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 

@@ -2,8 +2,9 @@
 
 use super::{Issuer, Proxy, RequestRecord};
 use crate::claims::{DeviceRequest, DeviceStage, DeviceTicket};
+use crate::flow::Tokens;
+use crate::flow::begin::BegunFlow;
 use crate::flow::standard::{self, Client, ClientCredentials};
-use crate::flow::{BegunFlow, Tokens};
 use crate::memory::{AddressAllowance, Holder, unix_now};
 use crate::rules::{Cause, Refusal, UserCode};
 use crate::seal::Digest;

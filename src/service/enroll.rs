@@ -5,7 +5,8 @@ use std::pin::pin;
 use super::{App, Proxy, RequestRecord};
 use crate::config::Enrollment;
 use crate::flow;
-use crate::flow::{Credentials, Entrance, NewInstall};
+use crate::flow::Entrance;
+use crate::flow::install::{Credentials, NewInstall};
 use crate::memory::{CallKind, Holder};
 use crate::rules::{Cause, Refusal};
 
@@ -20,7 +21,7 @@ impl Proxy {
         let snapshot = self.snapshot();
         let app = record.findings.note_app(snapshot.app(app)?);
         let install = self.admit(record, app, (Entrance::Sites, "callback_urls"), callback_urls, license).await?;
-        flow::issue_install(&snapshot, install, false)
+        flow::install::issue_install(&snapshot, install, false)
     }
 
     pub(super) async fn admit(
@@ -34,7 +35,8 @@ impl Proxy {
         if app.enrollment == Enrollment::Closed {
             return Err(Cause::EnrollmentClosed.because("This app's installs are issued by its vendor."));
         }
-        let install = flow::admit_install(&self.snapshot(), &record.findings, app, entrance, callback_urls, None)?;
+        let install =
+            flow::install::admit_install(&self.snapshot(), &record.findings, app, entrance, callback_urls, None)?;
         if let Some(server) = app.license_url.as_ref().zip(app.license_secret.as_ref()) {
             let license = license
                 .ok_or_else(|| Cause::LicenseRefused.because("`license` is missing, and this app needs one."))?;

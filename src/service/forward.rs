@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::listeners::{asks_to_listen, is_an_event_stream};
 use super::{Proxy, RequestRecord};
 use crate::flow;
-use crate::flow::Revocable;
+use crate::flow::revoke::Revocable;
 use crate::memory::{CallKind, Holder, InstallAllowance};
 use crate::net::Stream;
 use crate::provider::api::ApiCall;
@@ -28,7 +28,7 @@ impl Proxy {
         call: ApiCall<'_>,
     ) -> Result<Response<Stream>, Refusal> {
         let (install, unsealed, seconds_left) =
-            flow::open_access_token(&self.snapshot(), &record.findings, sealed_token, call.via)?;
+            flow::api::open_access_token(&self.snapshot(), &record.findings, sealed_token, call.via)?;
         self.count_install(&install, InstallAllowance::Api)?;
         let app = install.app();
         let target =

@@ -4,7 +4,8 @@ use std::pin::pin;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{Grant, Tokens, VerifiedCode, reveals};
+use crate::flow::tokens::reveals;
+use crate::flow::{Grant, Tokens, VerifiedCode};
 use crate::memory::{CallKind, Holder, unix_now};
 use crate::provider::token::{Call, Operation};
 use crate::rules::{Cause, Endpoint, Place, Refusal, Sent};
@@ -43,7 +44,8 @@ impl Proxy {
         if let Ok(grant) = &grant {
             self.memory.forget(install.identity(), grant).await;
         }
-        let tokens = grant.and_then(|grant| flow::issue_tokens(&self.snapshot(), install, grant, verified.context()));
+        let tokens =
+            grant.and_then(|grant| flow::tokens::issue_tokens(&self.snapshot(), install, grant, verified.context()));
         match tokens {
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {
                 self.give_back_code(verified).await;

@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{self, Allowance, Grant, Install, Outcome, RefreshPlan, Tokens, UnsealedToken};
+use crate::flow::refresh::{Allowance, Outcome, RefreshPlan};
+use crate::flow::{self, Grant, Install, Tokens, UnsealedToken};
 use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, Slot, unix_now};
 use crate::net::patiently;
 use crate::provider::token::{Call, Operation};
@@ -20,22 +21,23 @@ impl Proxy {
         token: &str,
     ) -> Result<Tokens, Refusal> {
         let (app, owner) = (&self.config.apps[&install.app().slug], install.identity());
-        let (unsealed, slot) = match flow::open_refresh_token(&self.snapshot(), &record.findings, install, token)? {
-            RefreshPlan::Reseal(grant, context) => {
-                return flow::issue_tokens(&self.snapshot(), install, grant, &context);
-            }
-            RefreshPlan::AtProvider(unsealed) => (unsealed, (CallKind::Refresh, Holder::install(owner))),
-            RefreshPlan::Raw(unsealed) => {
-                self.count_address(record.address, AddressAllowance::RawTokens)?;
-                (unsealed, (CallKind::RawToken, Holder::address(record.address)))
-            }
-        };
+        let (unsealed, slot) =
+            match flow::refresh::open_refresh_token(&self.snapshot(), &record.findings, install, token)? {
+                RefreshPlan::Reseal(grant, context) => {
+                    return flow::tokens::issue_tokens(&self.snapshot(), install, grant, &context);
+                }
+                RefreshPlan::AtProvider(unsealed) => (unsealed, (CallKind::Refresh, Holder::install(owner))),
+                RefreshPlan::Raw(unsealed) => {
+                    self.count_address(record.address, AddressAllowance::RawTokens)?;
+                    (unsealed, (CallKind::RawToken, Holder::address(record.address)))
+                }
+            };
         let admitted = self.detached(app).take(slot.0, slot.1)?;
         let pending = self.memory.refresh(owner, &unsealed, |digest| {
             Box::pin(self.repeat_or_ask(app, owner.clone(), digest, unsealed.clone(), slot, admitted))
         });
         let grant = self.wait_for_detached(record, pending.outcome()).await?;
-        flow::issue_tokens(&self.snapshot(), install, grant, &unsealed.context)
+        flow::tokens::issue_tokens(&self.snapshot(), install, grant, &unsealed.context)
     }
 
     /// Waits `provider_timeout` for a call that goes on regardless. A replica that is stopping will not be

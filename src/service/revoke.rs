@@ -6,9 +6,9 @@ use tokio::time::timeout;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::{
-    self, Disconnect, Install, Outcome, Revocable, Revocation, RevokeAnswer, RevokeStep, TokenKind, UnsealedToken,
-};
+use crate::flow::refresh::Outcome;
+use crate::flow::revoke::{Disconnect, Revocable, Revocation, RevokeAnswer, RevokeStep, TokenKind};
+use crate::flow::{self, Install, UnsealedToken};
 use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
 use crate::provider::token::Call;
 use crate::rules::{Cause, Identity, Place, Refusal};
@@ -24,7 +24,7 @@ impl Proxy {
         install: &Install<'_>,
         token: &str,
     ) -> Result<Revocation, Refusal> {
-        let newest = flow::open_revocable(&self.snapshot(), &record.findings, install, token)?;
+        let newest = flow::revoke::open_revocable(&self.snapshot(), &record.findings, install, token)?;
         let app = &self.config.apps[&install.app().slug];
         let (owner, address) = (install.identity().clone(), record.address);
         let is_unknown = self.is_unknown(&owner, &newest).await?;

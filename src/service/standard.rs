@@ -1,8 +1,9 @@
 //! Standard OAuth's requests. Each settles who the client is, and then joins the use case that sites have too.
 
 use super::{Proxy, RequestRecord};
+use crate::flow::revoke::Revocation;
 use crate::flow::standard::{self, AuthMethod, Client, ClientCredentials, CodeGrant, Registration};
-use crate::flow::{Entrance, Install, Revocation, Snapshot, Tokens};
+use crate::flow::{Entrance, Install, Snapshot, Tokens};
 use crate::memory::{AddressAllowance, InstallAllowance};
 use crate::rules::{Cause, Refusal};
 use crate::seal;

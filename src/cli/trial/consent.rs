@@ -16,7 +16,9 @@ use url::Url;
 use super::console::Console;
 use super::{advice, provider_text};
 use crate::config::{App, Config};
-use crate::flow::{self, CallbackParams, Findings, FlowOptions, Handoff, Snapshot, VerifiedCode};
+use crate::flow::begin::{FlowOptions, Handoff};
+use crate::flow::callback::CallbackParams;
+use crate::flow::{self, Findings, Snapshot, VerifiedCode};
 use crate::memory::unix_now;
 use crate::rules::{decode_query, is_loopback};
 use crate::seal;
@@ -40,7 +42,7 @@ pub async fn obtain(
         code_challenge: seal::sha256_base64url(&verifier),
         code_challenge_method: None,
     };
-    let begun = flow::begin_handoff(
+    let begun = flow::begin::begin_handoff(
         &snapshot(),
         &Findings::default(),
         handoff,
@@ -66,7 +68,7 @@ pub async fn obtain(
     let reply = wait_for_return(caught, console).await.ok_or("the input ended before an address was pasted")?;
 
     let cookie = begun.set_cookie.split(';').next().unwrap_or_default();
-    let back = match flow::callback(
+    let back = match flow::callback::callback(
         &snapshot(),
         &Findings::default(),
         app.own_callback.then_some(&app.slug),
@@ -90,7 +92,7 @@ pub async fn obtain(
         return Ok(None);
     };
     console.passed("consent", "The provider returned a code.");
-    Ok(Some(flow::verify_handoff(&snapshot(), &Findings::default(), &code, &verifier)?))
+    Ok(Some(flow::redeem::verify_handoff(&snapshot(), &Findings::default(), &code, &verifier)?))
 }
 
 async fn wait_for_return(

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::flow::CallbackParams;
+use crate::flow::callback::CallbackParams;
 use crate::provider::token::Reply;
 use crate::rules::encode;
 

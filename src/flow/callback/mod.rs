@@ -5,8 +5,10 @@ mod params;
 pub use params::CallbackParams;
 use params::code_param;
 
+use super::begin::purposes;
+use super::findings::{Origin, WayBack};
 use super::redeem::code_hash;
-use super::{Entrance, Findings, Origin, Snapshot, WayBack, purposes};
+use super::{Entrance, Findings, Snapshot};
 use crate::claims::cookie::CookieValue;
 use crate::claims::{
     CodeContext, DeviceStage, DeviceTicket, Flow, FlowCookie, FlowCookieName, FlowKind, GrantContext, HandoffCode,

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::flow::{Grant, Revocation};
+use crate::flow::Grant;
+use crate::flow::revoke::Revocation;
 use crate::rules::Identity;
 use crate::seal::{self, Digest, ProviderToken};
 

@@ -5,7 +5,8 @@ use serde_json::{Map, Value};
 use super::known::{Successor, fits_in};
 use crate::claims::{LastReply, Pace};
 use crate::config::{App, RevokeToken};
-use crate::flow::{Grant, MAX_TOKEN_LENGTH, UnsealedToken};
+use crate::flow::tokens::MAX_TOKEN_LENGTH;
+use crate::flow::{Grant, UnsealedToken};
 use crate::rules::Place;
 use crate::seal::{self, Digest};
 

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Revocable, RevokeAnswer, TokenKind};
 use crate::config::{App, RevokeToken};
-use crate::flow::{Outcome, Partner, Successor, UnsealedToken};
+use crate::flow::UnsealedToken;
+use crate::flow::refresh::{Outcome, Partner, Successor};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 

@@ -8,7 +8,8 @@ use rand::{Rng, SeedableRng};
 
 use super::*;
 use crate::config::{App, Config, Sources};
-use crate::flow::{Grant, Partner, Successor};
+use crate::flow::Grant;
+use crate::flow::refresh::{Partner, Successor};
 use crate::rules::{Cause, Identity};
 
 const MOST_STEPS: usize = 30_000;

@@ -3,8 +3,8 @@
 use super::client::{NamedClient, named_client};
 use crate::claims::{Challenge, FlowKind, StandardRequest};
 use crate::config::App;
-use crate::flow::begin::{FlowOwner, begin};
-use crate::flow::{BegunFlow, Entrance, Findings, FlowOptions, Snapshot};
+use crate::flow::begin::{BegunFlow, FlowOptions, FlowOwner, begin};
+use crate::flow::{Entrance, Findings, Snapshot};
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, new_install_id};
 
 const FIELD: &str = "redirect_uri";

@@ -4,8 +4,9 @@ use strum::{EnumString, IntoStaticStr};
 
 use crate::claims::{InstallContext, PublicClientId};
 use crate::config::{App, Enrollment};
+use crate::flow::install::NewInstall;
 use crate::flow::snapshot::public_client_needs_a_license;
-use crate::flow::{self, Entrance, Findings, Install, NewInstall, Snapshot};
+use crate::flow::{self, Entrance, Findings, Install, Snapshot};
 use crate::rules::{CallbackUrl, Cause, PublicClient, Refusal};
 
 const FIELD: &str = "client_id";
@@ -129,7 +130,7 @@ pub fn register(snapshot: &Snapshot, install: NewInstall, method: AuthMethod) ->
             PublicClientId { app: install.identity.app, id: install_id.clone(), redirect_uris: install.callback_urls };
         (snapshot.keys.issue(&statement)?, None)
     } else {
-        let credentials = flow::issue_install(snapshot, install, false)?;
+        let credentials = flow::install::issue_install(snapshot, install, false)?;
         (credentials.install_context, Some(credentials.install_secret))
     };
     Ok(Registration { install_id, client_id, client_secret, redirect_uris, method, may_be_a_device })

@@ -5,10 +5,10 @@ use super::client::{NamedClient, named_client};
 use super::grant::owned_by;
 use crate::claims::{DeviceCode, DeviceFailure, DeviceFlow, DeviceRequest, DeviceStage, DeviceTicket, FlowKind};
 use crate::config::App;
-use crate::flow::begin::{FlowOwner, begin, named_account};
+use crate::flow::begin::{BegunFlow, FlowOptions, FlowOwner, begin, named_account};
 use crate::flow::redeem::verified;
 use crate::flow::snapshot::device_flow_is_off;
-use crate::flow::{BegunFlow, Findings, FlowOptions, Install, Snapshot, VerifiedCode, scope};
+use crate::flow::{Findings, Install, Snapshot, VerifiedCode, scope};
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, Sent, UserCode, new_install_id};
 use crate::seal::{self, Purpose};
 

@@ -7,7 +7,10 @@ mod grant;
 
 pub use authorize::{AuthorizationRequest, authorize};
 pub use client::{AuthMethod, Client, ClientCredentials, Registration, admitted_uris, authenticate, register};
-pub use device::*;
+pub use device::{
+    after_redeeming, being_redeemed, collect, device_expired, enter_user_code, open_device_code, request_device,
+    wrong_user_code,
+};
 pub use grant::{CodeGrant, holder_of, revoker_of, verify_code};
 
 use super::snapshot::standard_oauth_is_off;

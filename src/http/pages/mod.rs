@@ -12,7 +12,10 @@ use sha2::{Digest, Sha256};
 use words::{Trouble, Words, fill};
 
 use crate::config::{Config, Vendor};
-use crate::flow::{BegunFlow, Confirmation, Destination, Findings, Origin};
+use crate::flow::Findings;
+use crate::flow::begin::BegunFlow;
+use crate::flow::confirmation::{Confirmation, Destination};
+use crate::flow::findings::Origin;
 use crate::http::wire::errors::WireError;
 use crate::rules::{Cause, Refusal, UserCode};
 

@@ -44,7 +44,7 @@ async fn api(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
 async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Result<Response<Stream>, Refusal> {
     let (head, body) = request.into_parts();
     let (slug, rest) = app_and_rest(path);
-    let app = flow::app_behind_via(&scope.snapshot(), scope.findings(), slug)?;
+    let app = flow::api::app_behind_via(&scope.snapshot(), scope.findings(), slug)?;
     let metadata_url = || {
         let called = with_query(path, head.uri.query());
         let resource = if called.len() > LONGEST_RESOURCE { format!("/via/{slug}") } else { called };
@@ -70,7 +70,7 @@ async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
 fn metadata(scope: &RequestScope, path: &str, query: Option<&str>) -> Result<Response<Stream>, Refusal> {
     let (public_url, path) = (&scope.proxy.config.public_url, path.strip_prefix(METADATA).unwrap_or(path));
     let path = path.strip_prefix(public_url.path()).filter(|rest| rest.starts_with("/via/")).unwrap_or(path);
-    let app = flow::app_behind_via(&scope.snapshot(), scope.findings(), app_and_rest(path).0);
+    let app = flow::api::app_behind_via(&scope.snapshot(), scope.findings(), app_and_rest(path).0);
     let app = app.ok().filter(|app| app.standard_oauth).ok_or_else(no_route)?;
     let mut document = json!({
         "resource": format!("{}{}", public_url.as_str(), with_query(path, query)),

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 
 use super::declare::routes;
 use crate::flow;
-use crate::flow::{BegunFlow, CallbackParams, FlowOptions, Handoff};
+use crate::flow::begin::{BegunFlow, FlowOptions, Handoff};
+use crate::flow::callback::CallbackParams;
 use crate::http::pages::Frame;
 use crate::http::spec::{self, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{RequestScope, cookies, path_parameter};
@@ -103,8 +104,13 @@ fn refuse_speculative_load(request: &Request) -> Result<(), Refusal> {
 async fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Returned> {
     refuse_speculative_load(request)?;
     let scope = RequestScope::of(request)?;
-    let mut back =
-        flow::callback(&scope.snapshot(), scope.findings(), path_parameter(request), reply, &cookies(request))?;
+    let mut back = flow::callback::callback(
+        &scope.snapshot(),
+        scope.findings(),
+        path_parameter(request),
+        reply,
+        &cookies(request),
+    )?;
     if let Some((ticket, answer)) = back.for_device {
         let is_approved = Box::pin(scope.proxy.answer_device(&ticket, answer)).await?;
         let ending = if is_approved { "?done=1" } else { "?error=access_denied" };
@@ -115,7 +121,12 @@ async fn return_to_site(request: &Request, reply: &CallbackParams) -> Result<Ret
 
 fn repost(request: &Request, reply: &CallbackParams) -> Result<Reposted> {
     let scope = RequestScope::of(request)?;
-    Ok(Reposted::AsGet(flow::callback_as_get(&scope.snapshot(), scope.findings(), path_parameter(request), reply)?))
+    Ok(Reposted::AsGet(flow::callback::callback_as_get(
+        &scope.snapshot(),
+        scope.findings(),
+        path_parameter(request),
+        reply,
+    )?))
 }
 
 fn reply_schema() -> Value {
@@ -153,7 +164,7 @@ routes!(impl BrowserRoutes {
         let ConnectQuery { install_context, callback_url, state, scope, return_prefix, account } = query.0;
         let options = FlowOptions { state, scope, return_prefix, account, query: request.uri().query().unwrap_or_default() };
         let scope = RequestScope::of(request)?;
-        BeginReply::to(request, flow::connect(&scope.snapshot(), scope.findings(), &install_context, &callback_url, options)?)
+        BeginReply::to(request, flow::begin::connect(&scope.snapshot(), scope.findings(), &install_context, &callback_url, options)?)
     }
 
     /// Begin the handoff flow
@@ -177,7 +188,7 @@ routes!(impl BrowserRoutes {
         let options = FlowOptions { state, scope, return_prefix, account, query: request.uri().query().unwrap_or_default() };
         let handoff = Handoff { platform, site_url, return_url, code_challenge, code_challenge_method };
         let scope = RequestScope::of(request)?;
-        BeginReply::to(request, flow::begin_handoff(&scope.snapshot(), scope.findings(), handoff, options)?)
+        BeginReply::to(request, flow::begin::begin_handoff(&scope.snapshot(), scope.findings(), handoff, options)?)
     }
 
     /// Receive the provider's reply

@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::declare::routes;
 use crate::flow;
-use crate::flow::{NewInstall, Revocation};
+use crate::flow::install::NewInstall;
+use crate::flow::revoke::Revocation;
 use crate::http::spec::{CALLS_PROVIDER, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{Caller, RequestScope};
 use crate::http::wire::input::Body;
@@ -61,7 +62,7 @@ routes!(impl SiteRoutes {
         caller: Caller<'_>,
         body: Body<RenewRequest>,
     ) -> Result<Json<Install>> {
-        Ok(Json(flow::renew_install(&scope.snapshot(), caller.0, &body.0.install_context)?.into()))
+        Ok(Json(flow::install::renew_install(&scope.snapshot(), caller.0, &body.0.install_context)?.into()))
     }
 
     /// Redeem a code
@@ -76,7 +77,7 @@ routes!(impl SiteRoutes {
         body: Body<TokenRequest>,
     ) -> Result<Json<Tokens>> {
         let TokenRequest { code, code_context, callback_url } = body.0;
-        let verified = flow::verify_code(&scope.snapshot(), caller.0, &code, &code_context, &callback_url)?;
+        let verified = flow::redeem::verify_code(&scope.snapshot(), caller.0, &code, &code_context, &callback_url)?;
         Ok(Json(scope.proxy.redeem(&scope.record, &verified).await?.into()))
     }
 
@@ -88,10 +89,10 @@ routes!(impl SiteRoutes {
     #[route(Route::ANONYMOUS.redeeming_a_code().refuses(&[IN_A_FLOW, CALLS_PROVIDER]))]
     async fn exchange(&self, scope: &RequestScope, body: Body<ExchangeRequest>) -> Result<Json<HandoffTokens>> {
         let snapshot = scope.snapshot();
-        let verified = flow::verify_handoff(&snapshot, scope.findings(), &body.0.handoff_code, &body.0.code_verifier)?;
+        let verified = flow::redeem::verify_handoff(&snapshot, scope.findings(), &body.0.handoff_code, &body.0.code_verifier)?;
         let without_callbacks =
             NewInstall { identity: verified.install().identity().clone(), callback_urls: Vec::new() };
-        let install = flow::issue_install(&snapshot, without_callbacks, false)?.into();
+        let install = flow::install::issue_install(&snapshot, without_callbacks, false)?.into();
         let tokens = scope.proxy.redeem(&scope.record, &verified).await?.into();
         Ok(Json(HandoffTokens { tokens, install }))
     }
@@ -148,7 +149,7 @@ routes!(impl SiteRoutes {
         body: Body<SessionRequest>,
     ) -> Result<Json<Value>> {
         let app = caller.0.app();
-        let claims = flow::verify_session(&scope.snapshot(), app, &body.0.session, body.0.team_id.as_deref())?;
+        let claims = flow::session::verify_session(&scope.snapshot(), app, &body.0.session, body.0.team_id.as_deref())?;
         Ok(Json(claims.into()))
     }
 

@@ -10,8 +10,9 @@ use serde_json::{Value, json};
 
 use super::browser::BeginReply;
 use super::declare::routes;
+use crate::flow::begin::FlowOptions;
+use crate::flow::revoke::Revocation;
 use crate::flow::standard::{self, AuthorizationRequest, ClientCredentials, CodeGrant};
-use crate::flow::{FlowOptions, Revocation};
 use crate::http::spec::{self, CALLS_PROVIDER, IN_A_FLOW, Tag};
 use crate::http::wire::caller::{RequestScope, bearer, path_parameter};
 use crate::http::wire::errors::{WireError, no_route};

@@ -132,8 +132,8 @@ impl<'a, const EVEN_IF_BLOCKED: bool> ApiExtractor<'a> for Caller<'a, EVEN_IF_BL
     async fn from_request(request: &'a Request, _: &mut RequestBody, _: ExtractParamOptions<()>) -> poem::Result<Self> {
         let (scope, secret) = (RequestScope::of(request)?, may_be_ours(bearer(request.headers())?)?);
         let install = match EVEN_IF_BLOCKED {
-            true => flow::authenticate_even_if_blocked(&scope.snapshot(), scope.findings(), secret)?,
-            false => flow::authenticate(&scope.snapshot(), scope.findings(), secret)?,
+            true => flow::install::authenticate_even_if_blocked(&scope.snapshot(), scope.findings(), secret)?,
+            false => flow::install::authenticate(&scope.snapshot(), scope.findings(), secret)?,
         };
         if let Callers::Installs(allowance) = scope.route.callers {
             scope.proxy.count_install(&install, allowance)?;

@@ -170,8 +170,10 @@ pub struct Install {
     install_secret: String,
 }
 
-impl From<flow::Credentials> for Install {
-    fn from(flow::Credentials { install_id, install_context, install_secret }: flow::Credentials) -> Self {
+impl From<flow::install::Credentials> for Install {
+    fn from(
+        flow::install::Credentials { install_id, install_context, install_secret }: flow::install::Credentials,
+    ) -> Self {
         Self { install_id, install_context, install_secret }
     }
 }

@@ -20,7 +20,8 @@ use strum::IntoStaticStr;
 
 use super::{CALL_LIMIT, unix_now};
 use crate::config::{Config, RedisAddress};
-use crate::flow::{Change, GivenTo, Known, Lease, Partner, Revocation};
+use crate::flow::refresh::{Change, GivenTo, Known, Lease, Partner};
+use crate::flow::revoke::Revocation;
 use crate::seal::{self, Digest, Purpose};
 
 /// It outlasts the call, so it is never renewed or taken over.

@@ -5,7 +5,8 @@ use serde_json::Value;
 use super::document::{Fields, field, key_of, text_of};
 use super::expiry::expires_in;
 use crate::config::{App, RefreshWith};
-use crate::flow::{Grant, MAX_TOKEN_LENGTH};
+use crate::flow::Grant;
+use crate::flow::tokens::MAX_TOKEN_LENGTH;
 use crate::rules::split_list;
 use crate::seal::ProviderToken;
 

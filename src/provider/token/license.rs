@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::{Call, TokenClient, document};
-use crate::flow::NewInstall;
+use crate::flow::install::NewInstall;
 use crate::rules::{Cause, Refusal};
 use crate::seal::LicenseSecret;
 

@@ -9,7 +9,8 @@ use super::document;
 use super::error_reply::ErrorReply;
 use super::grant::take_grant;
 use crate::config::{App, Meaning};
-use crate::flow::{Grant, RevokeAnswer};
+use crate::flow::Grant;
+use crate::flow::revoke::RevokeAnswer;
 use crate::rules::{Cause, Refusal};
 
 pub(super) const MAX_REPLY_BYTES: usize = 256 << 10;

@@ -10,7 +10,8 @@ use serde_json::{Map, Value};
 use url::{Url, form_urlencoded};
 
 use crate::config::{App, BodyFormat, ClientAuth, Revoke, RevokeAuth, RevokeMethod, Step};
-use crate::flow::{TokenKind, VerifiedCode};
+use crate::flow::VerifiedCode;
+use crate::flow::revoke::TokenKind;
 use crate::provider::transport::authorization;
 use crate::rules::{Cause, Endpoint, Place, Refusal};
 use crate::seal::{self, ClientSecret, CodeVerifier, ProviderToken};
