@@ -90,7 +90,7 @@ fn is_accepted_by_standard_oauth(snapshot: &Snapshot, install: &dyn Fn() -> Inst
         | clients()
             .into_iter()
             .any(|client| standard::verify_code(snapshot, &Findings::default(), client, &grant).is_ok())
-        | standard::holder_of(snapshot, &Findings::default(), public, "token", token).is_ok()
+        | standard::owner_of(snapshot, &Findings::default(), public, "token", token).is_ok()
 }
 
 /// A browser is sent only to https, to this computer, or to the listed app.

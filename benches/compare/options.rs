@@ -7,7 +7,7 @@ use strum::{IntoEnumIterator, VariantNames};
 
 use crate::scenarios::Scenario;
 
-pub struct Pace {
+pub struct Profile {
     pub starts: usize,
     pub rounds: usize,
     /// What each contender is given in a round.
@@ -19,7 +19,7 @@ pub struct Pace {
     pub install_totals: &'static [usize],
 }
 
-const FULL: Pace = Pace {
+const FULL: Profile = Profile {
     starts: 21,
     rounds: 5,
     round: Duration::from_millis(2100),
@@ -29,7 +29,7 @@ const FULL: Pace = Pace {
     install_totals: &[10_000, 50_000, 100_000],
 };
 
-const QUICK: Pace = Pace {
+const QUICK: Profile = Profile {
     starts: 5,
     rounds: 1,
     round: Duration::from_millis(600),
@@ -41,7 +41,7 @@ const QUICK: Pace = Pace {
 
 pub struct Options {
     pub scenarios: Vec<Scenario>,
-    pub pace: Pace,
+    pub profile: Profile,
     pub proxy_binary: PathBuf,
     pub last_release_binary: PathBuf,
     pub bare_poem_binary: PathBuf,
@@ -58,7 +58,7 @@ impl Options {
         let named = names.map(|name| name.parse().map_err(|_| unknown(name))).collect::<Result<Vec<_>, _>>()?;
         Ok(Self {
             scenarios: if named.is_empty() { Scenario::iter().collect() } else { named },
-            pace: if variable("BENCH_QUICK").is_some_and(|value| value != "0") { QUICK } else { FULL },
+            profile: if variable("BENCH_QUICK").is_some_and(|value| value != "0") { QUICK } else { FULL },
             proxy_binary: path("BENCH_PROXY_BINARY").unwrap_or_else(|| binaries.join("vestibule")),
             last_release_binary: path("LAST_RELEASE_BINARY").ok_or("Run benches/run.")?,
             bare_poem_binary: binaries.join("examples/bare-poem"),

@@ -50,12 +50,12 @@ impl Figures {
 }
 
 async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<Measured> {
-    let pace = &lab.options.pace;
+    let profile = &lab.options.profile;
     let servers: Vec<_> = stream::iter(contenders).then(|(_, kind, _)| lab.start(*kind, link)).collect().await;
     let mut loads = Vec::new();
     for ((_, kind, work), server) in contenders.iter().zip(&servers) {
         let is_node = matches!(kind, Kind::Grant { .. } | Kind::RefreshRelay);
-        let warm_up = if is_node { pace.node_warm_up } else { pace.warm_up };
+        let warm_up = if is_node { profile.node_warm_up } else { profile.warm_up };
         loads.push((Load::new(lab, server, *work, CONNECTIONS).await, warm_up, Measured::default()));
     }
     for _ in 0..WARM_UP_TURNS {
@@ -63,7 +63,7 @@ async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<M
             load.drive(MOST, *warm_up / WARM_UP_TURNS).await;
         }
     }
-    for _ in 0..pace.round.as_millis() / TURN.as_millis() {
+    for _ in 0..profile.round.as_millis() / TURN.as_millis() {
         for (load, _, total) in &mut loads {
             total.add(load.drive(MOST, TURN).await);
         }
@@ -74,7 +74,7 @@ async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<M
 /// Prints a table, and returns its rows.
 pub async fn compare(lab: &Lab, title: &str, link: Link, contenders: &[Contender<'_>]) -> Vec<Figures> {
     let mut rows: Vec<_> = contenders.iter().map(|(name, ..)| Figures { name, rounds: Vec::new() }).collect();
-    for _ in 0..lab.options.pace.rounds {
+    for _ in 0..lab.options.profile.rounds {
         for (row, measured) in rows.iter_mut().zip(one_round(lab, link, contenders).await) {
             row.rounds.push(measured);
         }

@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
-use super::{Outcome, Settings};
+use super::{CommandResult, Settings};
 use crate::config::{App, Custody, Enrollment};
 use crate::rules::Blocklist;
 use crate::service::Proxy;
 
-pub fn run(settings: &Settings) -> Outcome {
+pub fn run(settings: &Settings) -> CommandResult {
     let (config, effective) = settings.sources()?.load_and_explain()?;
     let proxy = Proxy::new(config)?;
     let config = proxy.config;

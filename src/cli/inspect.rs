@@ -7,7 +7,7 @@ use clap::Args;
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
-use super::{Outcome, Settings};
+use super::{CommandResult, Settings};
 use crate::flow;
 use crate::http::WireError;
 use crate::rules::PublicClient;
@@ -30,7 +30,7 @@ pub struct Options {
     settings: Settings,
 }
 
-pub fn run(options: &Options) -> Outcome {
+pub fn run(options: &Options) -> CommandResult {
     let proxy = Proxy::new(options.settings.load()?)?;
     let mut pasted = options.token.clone();
     if pasted == "-" {

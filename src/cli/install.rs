@@ -2,7 +2,7 @@
 
 use clap::Subcommand;
 
-use super::{Outcome, Settings, app_named};
+use super::{CommandResult, Settings, app_named};
 use crate::flow;
 use crate::flow::Findings;
 use crate::rules::is_install_id;
@@ -33,7 +33,7 @@ fn install_id(text: &str) -> Result<String, &'static str> {
     is_install_id(text).then(|| text.to_owned()).ok_or("use up to 128 letters, digits, dots, - and _")
 }
 
-pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) -> Outcome {
+pub fn run(Command::Issue { app, callbacks, id, trusted, settings }: Command) -> CommandResult {
     let proxy = Proxy::new(settings.load()?)?;
     let snapshot = proxy.snapshot();
     let app = app_named(proxy.config, &app).map_err(|error| format!("--app: {error}"))?;

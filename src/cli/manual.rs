@@ -6,7 +6,7 @@ use clap::{Command, CommandFactory, ValueEnum};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::{Cli, Outcome};
+use super::{Cli, CommandResult};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Format {
@@ -17,7 +17,7 @@ pub enum Format {
     Fish,
 }
 
-pub fn run(format: Format) -> Outcome {
+pub fn run(format: Format) -> CommandResult {
     let (mut command, mut output) = (Cli::command().term_width(116).disable_help_subcommand(true), Vec::new());
     command.build();
     match format {
@@ -57,7 +57,7 @@ fn man(command: &Command, page: &mut Vec<u8>) -> std::io::Result<()> {
     whole.render_version_section(page)
 }
 
-fn markdown(command: &Command) -> Outcome {
+fn markdown(command: &Command) -> CommandResult {
     let mut page =
         "# Commands\n\nThis page is generated from the code. The container image lacks `demo` and `wordpress`.\n"
             .to_owned();

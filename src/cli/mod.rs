@@ -24,7 +24,7 @@ use crate::config::{App, Config, ConfigError, Sources};
 use crate::{http, seal};
 
 /// What a command prints, or why it failed.
-type Outcome = Result<String, Box<dyn Error>>;
+type CommandResult = Result<String, Box<dyn Error>>;
 
 /// A stateless OAuth authorization proxy for plugins that run on other people's sites.
 #[derive(Parser)]

@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
-use super::Outcome;
+use super::CommandResult;
 use crate::config::{preset, presets};
 
 const UNTRIED: &str = "None has been tried against the live provider: `vestibule try` does that.";
 
-pub fn run(name: Option<&str>) -> Outcome {
+pub fn run(name: Option<&str>) -> CommandResult {
     if let Some(name) = name {
         return Ok(preset(name)?.source.to_owned());
     }

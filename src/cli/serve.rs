@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Builder;
 
-use super::{Outcome, Settings};
+use super::{CommandResult, Settings};
 use crate::config::ConfigError;
 use crate::http;
 use crate::http::Listeners;
@@ -17,7 +17,7 @@ use crate::service::Proxy;
 
 const BACKLOG: u32 = 1024;
 
-pub fn run(settings: &Settings) -> Outcome {
+pub fn run(settings: &Settings) -> CommandResult {
     let proxy = Proxy::new(settings.load()?)?;
     let config = proxy.config;
     http::start_logging(config)?;

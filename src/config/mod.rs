@@ -19,7 +19,7 @@ use reader::section::Section;
 pub use reader::text::read_text;
 use reader::text::unquoted;
 use reader::tree::{self, Table};
-pub use secrets::SHORTEST_SECRET;
+pub use secrets::MIN_SECRET_LENGTH;
 pub use sections::api::ACCESS_TOKEN;
 pub use sections::app::{App, Custody, Enrollment};
 pub use sections::dialect::Step;

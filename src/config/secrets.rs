@@ -8,7 +8,7 @@ use super::{ACCESS_TOKEN, App, RevokeAuth};
 use crate::seal::ClientSecret;
 
 /// A shorter value would match ordinary text by chance.
-pub const SHORTEST_SECRET: usize = 8;
+pub const MIN_SECRET_LENGTH: usize = 8;
 
 impl App {
     /// The user and the password, where this style sends them by HTTP Basic.
@@ -44,7 +44,7 @@ impl App {
         let in_params = params.into_iter().flatten().filter(|(name, _)| names_a_secret(name));
         let set = in_headers.map(|(_, value)| without_scheme(value)).chain(in_params.map(|(_, value)| value.as_str()));
         let set =
-            set.filter(|value| value.len() >= SHORTEST_SECRET && *value != self.client_id && *value != ACCESS_TOKEN);
+            set.filter(|value| value.len() >= MIN_SECRET_LENGTH && *value != self.client_id && *value != ACCESS_TOKEN);
         let by_basic = self.basic_credentials(token.client_auth.into()).map(|pair| STANDARD_NO_PAD.encode(pair));
         set.map(str::to_owned).chain(by_basic).map(ClientSecret::new).chain(self.client_secret.clone()).collect()
     }

@@ -17,20 +17,20 @@ pub struct Findings {
     client_id: OnceLock<String>,
     credentials_key: OnceLock<KeyId>,
     refresh_token_key: OnceLock<KeyId>,
-    way_back: OnceLock<WayBack>,
+    back_link: OnceLock<BackLink>,
     resource_metadata: OnceLock<String>,
     device_form: OnceLock<String>,
 }
 
 /// An error page's link to the site. It carries an error, and never a code.
-pub struct WayBack {
+pub struct BackLink {
     pub url: String,
-    pub leads_to: Origin,
+    pub leads_to: FlowSource,
 }
 
 /// Where a flow began.
 #[derive(PartialEq)]
-pub enum Origin {
+pub enum FlowSource {
     /// With its host.
     Site(String),
     App,
@@ -61,8 +61,8 @@ impl Findings {
     }
 
     /// Only for the browser that began the flow, and a site that is still admitted.
-    pub(super) fn offer_way_back(&self, way_back: WayBack) {
-        self.way_back.get_or_init(|| way_back);
+    pub(super) fn offer_back_link(&self, back_link: BackLink) {
+        self.back_link.get_or_init(|| back_link);
     }
 
     /// Where a client that is refused at `/via` learns how to get a token.
@@ -104,7 +104,7 @@ impl Findings {
         self.refresh_token_key.get()
     }
 
-    pub fn way_back(&self) -> Option<&WayBack> {
-        self.way_back.get()
+    pub fn back_link(&self) -> Option<&BackLink> {
+        self.back_link.get()
     }
 }

@@ -2,31 +2,33 @@
 
 use std::time::Duration;
 
-use super::{Holder, Memory};
+use super::{Memory, QuotaKey};
 use crate::seal::Digest;
 
 /// Waits a moment for a Redis command that is part of connecting, which must go on without Redis.
 ///
 /// The command runs to its end as a task, so a Redis that hangs is noticed and spares the next caller this wait.
-pub(super) async fn briefly<T: Send + 'static>(command: impl Future<Output = T> + Send + 'static) -> Option<T> {
+pub(super) async fn with_short_timeout<T: Send + 'static>(
+    command: impl Future<Output = T> + Send + 'static,
+) -> Option<T> {
     tokio::time::timeout(Duration::from_millis(250), tokio::spawn(command)).await.ok()?.ok()
 }
 
 impl Memory {
     /// False if it has been spent before.
-    pub async fn spend_code(&'static self, holder: Holder, digest: Digest) -> bool {
+    pub async fn spend_code(&'static self, quota_key: QuotaKey, digest: Digest) -> bool {
         {
             let spent = &mut self.local.lock().spent_codes;
             if spent.get(&digest).is_some() {
                 return false;
             }
-            spent.insert(holder, digest, ());
+            spent.insert(quota_key, digest, ());
         }
         let Some(shared) = &self.shared else {
             return true;
         };
         // Without an answer the code is sent, because the provider refuses a second use too.
-        if briefly(shared.was_spent(digest)).await == Some(true) {
+        if with_short_timeout(shared.was_spent(digest)).await == Some(true) {
             // That replica may yet give it back.
             self.local.lock().spent_codes.remove(&digest);
             return false;
@@ -35,10 +37,10 @@ impl Memory {
     }
 
     /// For a code that never left this replica.
-    pub async fn give_back_code(&'static self, digest: Digest) {
+    pub async fn release_code(&'static self, digest: Digest) {
         self.local.lock().spent_codes.remove(&digest);
         if let Some(shared) = &self.shared {
-            briefly(shared.give_back(digest)).await;
+            with_short_timeout(shared.release_code(digest)).await;
         }
     }
 }

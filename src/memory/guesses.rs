@@ -5,23 +5,23 @@ use std::time::{Duration, Instant};
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use super::Holder;
+use super::QuotaKey;
 use super::table::bounded;
 
 const MINUTE: Duration = Duration::from_secs(60);
 
 /// When each one's minute began, and its guesses since.
-pub struct Guesses(Mutex<LruCache<Holder, (Instant, u32)>>);
+pub struct Guesses(Mutex<LruCache<QuotaKey, (Instant, u32)>>);
 
 impl Guesses {
-    pub fn new(most_callers: usize) -> Self {
-        Self(Mutex::new(bounded(most_callers)))
+    pub fn new(max_callers: usize) -> Self {
+        Self(Mutex::new(bounded(max_callers)))
     }
 
     /// A rate of 0 is no limit. The error is the number of seconds to wait.
-    pub fn count(&self, holder: Holder, per_minute: u32) -> Result<(), u64> {
+    pub fn count(&self, quota_key: QuotaKey, per_minute: u32) -> Result<(), u64> {
         let mut callers = self.0.lock();
-        let (since, guesses) = callers.get_or_insert_mut(holder, || (Instant::now(), 0));
+        let (since, guesses) = callers.get_or_insert_mut(quota_key, || (Instant::now(), 0));
         if since.elapsed() >= MINUTE {
             (*since, *guesses) = (Instant::now(), 0);
         }
@@ -32,8 +32,8 @@ impl Guesses {
         Ok(())
     }
 
-    pub fn forgive(&self, holder: Holder) {
-        if let Some((_, guesses)) = self.0.lock().get_mut(&holder) {
+    pub fn forgive(&self, quota_key: QuotaKey) {
+        if let Some((_, guesses)) = self.0.lock().get_mut(&quota_key) {
             *guesses = guesses.saturating_sub(1);
         }
     }

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-use super::Holder;
-use super::table::{Table, Weigh};
+use super::QuotaKey;
+use super::table::{HeapSize, Table};
 use crate::config::Config;
-use crate::flow::refresh::{Allowance, Answer, Change, Known, Outcome, Partner, Successor};
+use crate::flow::refresh::{Answer, Budget, Change, Partner, RefreshResult, Successor, TokenState};
 use crate::flow::revoke::Revocation;
 use crate::rules::Identity;
 use crate::seal::Digest;
@@ -19,11 +19,11 @@ const EXTRA_ALWAYS_KEPT: usize = 2 << 10;
 /// Each kind has a table of its own, so that a flood of dead tokens cannot push answers out.
 pub struct LocalMemory {
     /// An entry lives as long as its task.
-    pub running: HashMap<Digest, watch::Sender<Option<Outcome>>>,
+    pub running: HashMap<Digest, watch::Sender<Option<RefreshResult>>>,
     pub spent_codes: Table<()>,
     pub by_access_token: Table<Partner>,
     /// Of the tokens that do not rotate.
-    pub allowances: Table<Allowance>,
+    pub budgets: Table<Budget>,
     pub revoked: Table<Revocation>,
     /// In one allocation, the two would be rounded up to a sixth more.
     answers: Table<(Box<Identity>, Answer)>,
@@ -31,27 +31,27 @@ pub struct LocalMemory {
     dead: Table<()>,
 }
 
-impl Weigh for (Box<Identity>, Answer) {
+impl HeapSize for (Box<Identity>, Answer) {
     fn bytes(&self) -> usize {
         self.0.hosts.iter().map(String::len).sum::<usize>() + self.1.bytes()
     }
 }
 
-impl Weigh for Allowance {
+impl HeapSize for Budget {
     fn bytes(&self) -> usize {
         self.bytes()
     }
 }
 
-impl Weigh for Revocation {}
+impl HeapSize for Revocation {}
 
-impl Weigh for Partner {
+impl HeapSize for Partner {
     fn bytes(&self) -> usize {
         self.refresh_token.expose().len()
     }
 }
 
-impl Weigh for Successor {
+impl HeapSize for Successor {
     fn bytes(&self) -> usize {
         self.bytes()
     }
@@ -64,7 +64,7 @@ impl LocalMemory {
             running: HashMap::new(),
             spent_codes: Table::new(entries, Duration::from_secs(lifetimes.of_a_code())),
             by_access_token: Table::new(2 * entries, grace),
-            allowances: Table::new(entries, Duration::from_secs(Allowance::lifetime(limits.refresh_interval))),
+            budgets: Table::new(entries, Duration::from_secs(Budget::lifetime(limits.refresh_interval))),
             revoked: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),
             answers: Table::new(entries, grace),
             superseded: Table::new(entries, grace),
@@ -72,8 +72,8 @@ impl LocalMemory {
         }
     }
 
-    pub fn recall(&mut self, digest: &Digest) -> Known {
-        Known {
+    pub fn recall(&mut self, digest: &Digest) -> TokenState {
+        TokenState {
             is_dead: self.dead.get(digest).is_some(),
             successor: self.superseded.get(digest).cloned(),
             answer: self.answers.get(digest).map(|(_, answer)| answer.clone()),
@@ -81,31 +81,31 @@ impl LocalMemory {
     }
 
     pub fn apply(&mut self, owner: &Identity, change: Change) {
-        let holder = Holder::install(owner);
+        let quota_key = QuotaKey::install(owner);
         match change {
             Change::Answered(digest, answer) => {
                 let room = if self.answers.can_spare(answer.bytes()) { usize::MAX } else { EXTRA_ALWAYS_KEPT };
-                self.answers.insert(holder, digest, (Box::new(owner.clone()), answer.trimmed(room)));
+                self.answers.insert(quota_key, digest, (Box::new(owner.clone()), answer.trimmed(room)));
             }
             Change::AnswerTaken(digest) => self.answers.remove(&digest),
             Change::Superseded(digest, successor) => {
                 self.answers.remove(&digest);
                 if self.superseded.get(&digest).is_none() {
-                    self.superseded.insert(holder, digest, successor);
+                    self.superseded.insert(quota_key, digest, successor);
                 }
             }
             Change::Dead(digest) => {
                 self.answers.remove(&digest);
-                self.dead.insert(holder, digest, ());
+                self.dead.insert(quota_key, digest, ());
             }
-            Change::Revoked(digest, revocation) => self.revoked.insert(holder, digest, revocation),
-            Change::AccessCameWith(digest, partner) => self.by_access_token.insert(holder, digest, partner),
+            Change::Revoked(digest, revocation) => self.revoked.insert(quota_key, digest, revocation),
+            Change::AccessCameWith(digest, partner) => self.by_access_token.insert(quota_key, digest, partner),
             Change::Reissued(tokens) => {
                 if let Some(digest) = &tokens.refresh_token {
                     self.dead.remove(digest);
                     self.superseded.remove(digest);
                     self.answers.remove(digest);
-                    self.allowances.remove(digest);
+                    self.budgets.remove(digest);
                 }
                 self.by_access_token.remove(&tokens.access_token);
                 tokens.marks.iter().for_each(|mark| self.revoked.remove(mark));

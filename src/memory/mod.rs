@@ -19,10 +19,10 @@ pub use blocked_file::LiveBlocklist;
 pub use guesses::Guesses;
 use local::LocalMemory;
 use parking_lot::Mutex;
-pub use quota_key::Holder;
-pub use rates::{AddressAllowance, InstallAllowance, Rates};
-pub use refreshes::CALL_LIMIT;
-pub use semaphore::{Ticket, Turns};
+pub use quota_key::QuotaKey;
+pub use rates::{AddressQuota, InstallQuota, RateLimits};
+pub use refreshes::MAX_CALL_TIME;
+pub use semaphore::{KeyedSemaphore, Waiter};
 use shared::SharedMemory;
 pub use shared::Sharing;
 pub use slots::{CallKind, Slot, Slots};
@@ -59,7 +59,7 @@ impl Memory {
     /// Connects in the background, so that start-up waits for nothing.
     pub fn start_sharing(&'static self) {
         if let Some(shared) = &self.shared {
-            tokio::spawn(shared.link.keep_up());
+            tokio::spawn(shared.link.maintain());
         }
     }
 

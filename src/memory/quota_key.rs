@@ -10,9 +10,9 @@ use crate::rules::Identity;
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Holder(u64);
+pub struct QuotaKey(u64);
 
-impl Holder {
+impl QuotaKey {
     pub fn of(name: impl Hash) -> Self {
         Self(HASHER.hash_one(name))
     }

@@ -8,12 +8,12 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use super::Holder;
+use super::QuotaKey;
 use super::table::bounded;
 
 /// Each is counted apart, so that a busy site can still refresh, and a thief who refreshes cannot stop a revoke.
 #[derive(Clone, Copy, PartialEq, Hash)]
-pub enum InstallAllowance {
+pub enum InstallQuota {
     Api,
     Sessions,
     Tokens,
@@ -22,7 +22,7 @@ pub enum InstallAllowance {
 
 /// Each is counted apart, so that one site's wrong credentials do not keep its neighbours from connecting.
 #[derive(Clone, Copy, Hash)]
-pub enum AddressAllowance {
+pub enum AddressQuota {
     Anonymous,
     BadCredentials,
     /// The provider's own tokens, which anyone can make up.
@@ -31,11 +31,11 @@ pub enum AddressAllowance {
     Devices,
 }
 
-pub struct Rates(Mutex<LruCache<Holder, DefaultDirectRateLimiter>>);
+pub struct RateLimits(Mutex<LruCache<QuotaKey, DefaultDirectRateLimiter>>);
 
-impl Rates {
-    pub fn new(most_callers: usize) -> Self {
-        Self(Mutex::new(bounded(most_callers)))
+impl RateLimits {
+    pub fn new(max_callers: usize) -> Self {
+        Self(Mutex::new(bounded(max_callers)))
     }
 
     /// A rate of 0 is no limit. The error is the number of seconds to wait.
@@ -44,7 +44,7 @@ impl Rates {
             return Ok(());
         };
         let mut callers = self.0.lock();
-        let limiter = callers.get_or_insert(Holder::of(caller), || RateLimiter::direct(quota));
+        let limiter = callers.get_or_insert(QuotaKey::of(caller), || RateLimiter::direct(quota));
         limiter.check().map_err(|until| until.wait_time_from(limiter.clock().now()).as_secs() + 1)
     }
 }

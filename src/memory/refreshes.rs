@@ -8,25 +8,25 @@ use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use super::codes::briefly;
-use super::shared::LEASE_TIME;
-use super::{Holder, Memory, Sharing, unix_now};
+use super::codes::with_short_timeout;
+use super::shared::LEASE_DURATION;
+use super::{Memory, QuotaKey, Sharing, unix_now};
 use crate::flow::refresh::{
-    Allowance, Change, GivenTo, Known, Lease, Outcome, Partner, Refresh, Reissued, Successor, Turn,
+    Budget, Change, Lease, Partner, Recipients, Refresh, RefreshResult, RefreshStep, Reissued, Successor, TokenState,
 };
-use crate::flow::revoke::{Ending, Revocation};
+use crate::flow::revoke::{Revocation, RevokeOutcome};
 use crate::flow::{Grant, UnsealedToken};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
 /// The provider may already have rotated the token, so its answer is worth a long wait.
-pub const CALL_LIMIT: Duration = Duration::from_secs(60);
+pub const MAX_CALL_TIME: Duration = Duration::from_secs(60);
 /// How far a superseded token's successors are followed, to see whether their grant has ended.
-const MOST_HOPS: usize = 64;
-const FIRST_POLL: Duration = Duration::from_millis(10);
-const SLOWEST_POLL: Duration = Duration::from_millis(200);
+const MAX_HOPS: usize = 64;
+const FIRST_POLL_INTERVAL: Duration = Duration::from_millis(10);
+const MAX_POLL_INTERVAL: Duration = Duration::from_millis(200);
 
-type Waiters = watch::Sender<Option<Outcome>>;
+type Waiters = watch::Sender<Option<RefreshResult>>;
 
 impl Memory {
     /// `call` is awaited only if nobody else has the answer or is getting it. It then goes on whether or not
@@ -35,7 +35,7 @@ impl Memory {
         &'static self,
         owner: &Identity,
         unsealed: &UnsealedToken,
-        call: impl FnOnce(Digest) -> BoxFuture<'static, Outcome>,
+        call: impl FnOnce(Digest) -> BoxFuture<'static, RefreshResult>,
     ) -> Pending {
         let refresh = Refresh::new(owner.clone(), unsealed.clone(), self.config.limits.provider_timeout);
         let digest = refresh.digest;
@@ -50,8 +50,8 @@ impl Memory {
         Pending(pending)
     }
 
-    async fn run(&self, mut refresh: Box<Refresh>, waiters: Waiters, call: BoxFuture<'_, Outcome>) {
-        let outcome = AssertUnwindSafe(self.settle(&mut refresh, &waiters, call)).catch_unwind().await;
+    async fn run(&self, mut refresh: Box<Refresh>, waiters: Waiters, call: BoxFuture<'_, RefreshResult>) {
+        let outcome = AssertUnwindSafe(self.resolve(&mut refresh, &waiters, call)).catch_unwind().await;
         let outcome = outcome.unwrap_or_else(|_| Err(Cause::Internal.because("The refresh failed inside the proxy.")));
         self.local.lock().running.remove(&refresh.digest);
         if waiters.is_closed() {
@@ -62,36 +62,46 @@ impl Memory {
         waiters.send_replace(Some(outcome));
     }
 
-    async fn settle(&self, refresh: &mut Refresh, waiters: &Waiters, call: BoxFuture<'_, Outcome>) -> Outcome {
-        let our_name = seal::random_id();
-        let mut news = self.apply_here(&refresh.owner, refresh.changes_before());
-        let (started, mut pause) = (Instant::now(), FIRST_POLL);
+    async fn resolve(
+        &self,
+        refresh: &mut Refresh,
+        waiters: &Waiters,
+        call: BoxFuture<'_, RefreshResult>,
+    ) -> RefreshResult {
+        let lease_id = seal::random_id();
+        let mut pending_changes = self.apply_here(&refresh.owner, refresh.changes_before());
+        let (started, mut pause) = (Instant::now(), FIRST_POLL_INTERVAL);
         let (outcome, changes, lease) = loop {
-            let (known, lease) = self.claim(refresh, &our_name, &std::mem::take(&mut news)).await;
+            let (known, lease) = self.claim(refresh, &lease_id, &std::mem::take(&mut pending_changes)).await;
             // A caller who joined late has time of its own left.
             let waited = if waiters.is_closed() { started.elapsed() } else { Duration::ZERO };
-            match refresh.next_turn(known, &lease, waited, unix_now()) {
-                Turn::Answer(outcome, changes) => break (*outcome, changes, lease),
-                Turn::CallProvider => {
+            match refresh.next_step(known, &lease, waited, unix_now()) {
+                RefreshStep::Answer(outcome, changes) => break (*outcome, changes, lease),
+                RefreshStep::CallProvider => {
                     let outcome = call.await;
                     let changes = refresh.changes_after(&outcome, &lease, waiters.is_closed(), unix_now());
                     break (outcome, changes, lease);
                 }
-                Turn::Wait => sleep(pause).await,
+                RefreshStep::Wait => sleep(pause).await,
             }
-            pause = SLOWEST_POLL.min(pause * 2);
+            pause = MAX_POLL_INTERVAL.min(pause * 2);
         };
         // Before the site has it, so that this replica's death can no longer lose it.
-        let held = matches!(lease, Lease::Ours(_)).then_some((refresh.digest, our_name.as_str()));
+        let held = matches!(lease, Lease::Ours(_)).then_some((refresh.digest, lease_id.as_str()));
         self.record(&refresh.owner, changes, held).await;
         outcome
     }
 
     /// Tries for the lease, and gives all that both memories know of the token.
-    async fn claim(&self, Refresh { owner, digest, .. }: &Refresh, name: &str, news: &[Change]) -> (Known, Lease) {
+    async fn claim(
+        &self,
+        Refresh { owner, digest, .. }: &Refresh,
+        name: &str,
+        pending_changes: &[Change],
+    ) -> (TokenState, Lease) {
         let (shared, lease) = match &self.shared {
-            Some(shared) => Box::pin(shared.claim(*digest, name, news)).await,
-            None => (Known::default(), Lease::NotShared),
+            Some(shared) => Box::pin(shared.claim(*digest, name, pending_changes)).await,
+            None => (TokenState::default(), Lease::NotShared),
         };
         let mut known = self.with_local(shared, digest);
         if !known.is_dead && known.successor.is_some() {
@@ -101,7 +111,7 @@ impl Memory {
     }
 
     async fn leads_to_a_dead_token(&self, owner: &Identity, mut successor: Option<Successor>) -> bool {
-        for _ in 0..MOST_HOPS {
+        for _ in 0..MAX_HOPS {
             let Some(Successor { refresh_token, .. }) = successor else {
                 break;
             };
@@ -114,18 +124,18 @@ impl Memory {
         false
     }
 
-    async fn look_up(&self, digest: Digest) -> (Known, Lease) {
+    async fn look_up(&self, digest: Digest) -> (TokenState, Lease) {
         let (shared, lease) = match &self.shared {
             Some(shared) => shared.look_up(digest).await,
-            None => (Known::default(), Lease::NotShared),
+            None => (TokenState::default(), Lease::NotShared),
         };
         (self.with_local(shared, &digest), lease)
     }
 
     /// Adds what this replica knows of the token to what Redis knows.
-    fn with_local(&self, shared: Known, digest: &Digest) -> Known {
+    fn with_local(&self, shared: TokenState, digest: &Digest) -> TokenState {
         let local = self.local.lock().recall(digest);
-        shared.or(Known { is_dead: local.is_dead && !self.has_working_redis(), ..local })
+        shared.or(TokenState { is_dead: local.is_dead && !self.has_working_redis(), ..local })
     }
 
     /// While Redis works, it alone says whether a token is dead or revoked. A new connection at another replica may
@@ -136,7 +146,7 @@ impl Memory {
 
     /// What a refresh of this token gave, once any that is under way has ended.
     pub async fn successor_of(&self, owner: &Identity, token: &ProviderToken) -> Result<Option<Successor>, Refusal> {
-        let (digest, deadline) = (owner.digest_of(token), Instant::now() + LEASE_TIME);
+        let (digest, deadline) = (owner.digest_of(token), Instant::now() + LEASE_DURATION);
         let running = self.local.lock().running.get(&digest).map(watch::Sender::subscribe);
         if let Some(pending) = running
             && let Ok(grant) = Pending(pending).outcome().await
@@ -149,8 +159,8 @@ impl Memory {
             match (known.successor.or_else(answered), lease) {
                 (None, Lease::Unknown) => return Err(Refusal::memory_is_down()),
                 (None, Lease::Theirs(_)) if Instant::now() >= deadline => return Err(Refusal::timed_out()),
-                (None, Lease::Theirs(_)) => sleep(SLOWEST_POLL).await,
-                (None, _) => return Ok(self.allowance_of(digest).and_then(|left| left.into_successor(unix_now()))),
+                (None, Lease::Theirs(_)) => sleep(MAX_POLL_INTERVAL).await,
+                (None, _) => return Ok(self.budget_of(digest).and_then(|left| left.into_successor(unix_now()))),
                 (successor, _) => return Ok(successor),
             }
         }
@@ -177,23 +187,27 @@ impl Memory {
     pub async fn forget(&'static self, owner: &Identity, grant: &Grant) {
         let changes = self.apply_here(owner, vec![Change::Reissued(Box::new(Reissued::of(owner, grant)))]);
         if let Some(shared) = &self.shared {
-            briefly(async move { shared.record(&changes, None).await }).await;
+            with_short_timeout(async move { shared.record(&changes, None).await }).await;
         }
     }
 
     /// After a revoke. No answer is given for a dead token, even one that is stored later.
-    pub async fn bury(&self, owner: &Identity, Ending { revocation, dead, newest, marks }: &Ending) {
+    pub async fn record_revoke(
+        &self,
+        owner: &Identity,
+        RevokeOutcome { revocation, dead, newest, marks }: &RevokeOutcome,
+    ) {
         let changes = dead.iter().copied().map(Change::Dead).chain(newest.map(Change::AnswerTaken));
         let changes = changes.chain(marks.iter().map(|mark| Change::Revoked(*mark, *revocation)));
         self.record(owner, changes.collect(), None).await;
     }
 
-    pub fn allowance_of(&self, digest: Digest) -> Option<Allowance> {
-        self.local.lock().allowances.get(&digest).cloned()
+    pub fn budget_of(&self, digest: Digest) -> Option<Budget> {
+        self.local.lock().budgets.get(&digest).cloned()
     }
 
-    pub fn keep_allowance(&self, owner: &Identity, digest: Digest, allowance: Allowance) {
-        self.local.lock().allowances.insert(Holder::install(owner), digest, allowance);
+    pub fn keep_budget(&self, owner: &Identity, digest: Digest, budget: Budget) {
+        self.local.lock().budgets.insert(QuotaKey::install(owner), digest, budget);
     }
 
     pub fn forget_answers_of(&self, concerns: impl Fn(&Identity) -> bool) {
@@ -214,7 +228,7 @@ impl Memory {
         for change in changes {
             match change {
                 // Redis has these for the other replicas. A copy here would be given a second time.
-                Change::Answered(_, answer) if self.shared.is_some() && answer.given_to != GivenTo::Everyone => {}
+                Change::Answered(_, answer) if self.shared.is_some() && answer.recipients != Recipients::Everyone => {}
                 _ => local.apply(owner, change),
             }
         }
@@ -222,10 +236,10 @@ impl Memory {
     }
 }
 
-pub struct Pending(watch::Receiver<Option<Outcome>>);
+pub struct Pending(watch::Receiver<Option<RefreshResult>>);
 
 impl Pending {
-    pub async fn outcome(mut self) -> Outcome {
+    pub async fn outcome(mut self) -> RefreshResult {
         let outcome = self.0.wait_for(Option::is_some).await.ok().and_then(|outcome| outcome.clone());
         outcome.unwrap_or_else(|| Err(Cause::Internal.because("The refresh was abandoned.")))
     }

@@ -6,47 +6,48 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::Holder;
+use super::QuotaKey;
 
-pub struct Turns {
-    at_once: usize,
+pub struct KeyedSemaphore {
+    permits_per_key: usize,
     /// An entry lives only while its holder has a turn or waits for one.
-    lines: Mutex<HashMap<Holder, Line>>,
+    queues: Mutex<HashMap<QuotaKey, Queue>>,
 }
 
-struct Line {
-    turns: Arc<Semaphore>,
+struct Queue {
+    semaphore: Arc<Semaphore>,
     /// Those who have a turn, and those who wait for one.
     length: usize,
 }
 
 /// A place in the holder's line. Dropping it ends the turn, or the wait.
-pub struct Ticket {
-    turns: &'static Turns,
-    holder: Holder,
-    line: Arc<Semaphore>,
+pub struct Waiter {
+    semaphore: &'static KeyedSemaphore,
+    quota_key: QuotaKey,
+    queue: Arc<Semaphore>,
     ahead: usize,
-    turn: Option<OwnedSemaphorePermit>,
+    permit: Option<OwnedSemaphorePermit>,
 }
 
-impl Turns {
-    pub fn new(at_once: usize) -> Self {
-        Self { at_once, lines: Mutex::default() }
+impl KeyedSemaphore {
+    pub fn new(permits_per_key: usize) -> Self {
+        Self { permits_per_key, queues: Mutex::default() }
     }
 
-    pub fn join(&'static self, holder: Holder) -> Ticket {
-        let mut lines = self.lines.lock();
-        let line =
-            lines.entry(holder).or_insert_with(|| Line { turns: Arc::new(Semaphore::new(self.at_once)), length: 0 });
-        line.length += 1;
-        let turn = line.turns.clone().try_acquire_owned().ok();
-        Ticket { turns: self, holder, line: line.turns.clone(), ahead: line.length - 1, turn }
+    pub fn join(&'static self, quota_key: QuotaKey) -> Waiter {
+        let mut queues = self.queues.lock();
+        let queue = queues
+            .entry(quota_key)
+            .or_insert_with(|| Queue { semaphore: Arc::new(Semaphore::new(self.permits_per_key)), length: 0 });
+        queue.length += 1;
+        let permit = queue.semaphore.clone().try_acquire_owned().ok();
+        Waiter { semaphore: self, quota_key, queue: queue.semaphore.clone(), ahead: queue.length - 1, permit }
     }
 }
 
-impl Ticket {
-    pub fn has_turn(&self) -> bool {
-        self.turn.is_some()
+impl Waiter {
+    pub fn has_permit(&self) -> bool {
+        self.permit.is_some()
     }
 
     /// How many were in the line when this ticket joined it.
@@ -55,32 +56,34 @@ impl Ticket {
     }
 
     pub async fn wait(mut self) -> Self {
-        if self.turn.is_none() {
-            self.turn = self.line.clone().acquire_owned().await.ok();
+        if self.permit.is_none() {
+            self.permit = self.queue.clone().acquire_owned().await.ok();
         }
         self
     }
 }
 
-impl Drop for Ticket {
+impl Drop for Waiter {
     fn drop(&mut self) {
-        let mut lines = self.turns.lines.lock();
-        match lines.get_mut(&self.holder) {
-            Some(Line { length: length @ 2.., .. }) => *length -= 1,
-            _ => drop(lines.remove(&self.holder)),
+        let mut queues = self.semaphore.queues.lock();
+        match queues.get_mut(&self.quota_key) {
+            Some(Queue { length: length @ 2.., .. }) => *length -= 1,
+            _ => drop(queues.remove(&self.quota_key)),
         }
     }
 }
 
 #[cfg(test)]
 #[tokio::test]
-async fn a_line_ends_with_its_last_ticket_even_if_that_gave_up_waiting() {
+async fn a_queue_ends_with_its_last_waiter_even_if_that_gave_up() {
     use futures_util::FutureExt;
 
-    let turns: &Turns = Box::leak(Box::new(Turns::new(1)));
-    let first = turns.join(Holder::of(1));
-    let mut second = Box::pin(turns.join(Holder::of(1)).wait());
-    assert!(first.has_turn() && (&mut second).now_or_never().is_none() && turns.join(Holder::of(2)).has_turn());
+    let semaphore: &KeyedSemaphore = Box::leak(Box::new(KeyedSemaphore::new(1)));
+    let first = semaphore.join(QuotaKey::of(1));
+    let mut second = Box::pin(semaphore.join(QuotaKey::of(1)).wait());
+    assert!(
+        first.has_permit() && (&mut second).now_or_never().is_none() && semaphore.join(QuotaKey::of(2)).has_permit()
+    );
     drop((first, second));
-    assert!(turns.lines.lock().is_empty());
+    assert!(semaphore.queues.lock().is_empty());
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use parking_lot::Mutex;
 
-use super::Holder;
+use super::QuotaKey;
 use crate::rules::{Cause, Refusal};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -29,12 +29,12 @@ pub struct Slots {
 struct Taken {
     all: usize,
     /// An entry lives only while its holder has a slot.
-    by_holder: HashMap<Holder, usize>,
+    by_key: HashMap<QuotaKey, usize>,
 }
 
 pub struct Slot {
     taken: &'static Mutex<Taken>,
-    holder: Holder,
+    quota_key: QuotaKey,
 }
 
 impl Slots {
@@ -42,10 +42,10 @@ impl Slots {
         Self { total, by_kind: Default::default() }
     }
 
-    pub fn take(&'static self, kind: CallKind, holder: Holder) -> Result<Slot, Refusal> {
+    pub fn take(&'static self, kind: CallKind, quota_key: QuotaKey) -> Result<Slot, Refusal> {
         let of_kind = &self.by_kind[kind as usize];
         let mut taken = of_kind.lock();
-        let (held, free) = (taken.by_holder.get(&holder).copied().unwrap_or(0), self.total - taken.all);
+        let (held, free) = (taken.by_key.get(&quota_key).copied().unwrap_or(0), self.total - taken.all);
         if free == 0 {
             let description = match kind {
                 CallKind::Listener => "Too many event streams are open.",
@@ -63,8 +63,8 @@ impl Slots {
             return Err(refusal.retry_after(1));
         }
         taken.all += 1;
-        taken.by_holder.insert(holder, held + 1);
-        Ok(Slot { taken: of_kind, holder })
+        taken.by_key.insert(quota_key, held + 1);
+        Ok(Slot { taken: of_kind, quota_key })
     }
 }
 
@@ -78,21 +78,22 @@ impl Drop for Slot {
     fn drop(&mut self) {
         let mut taken = self.taken.lock();
         taken.all -= 1;
-        match taken.by_holder.get_mut(&self.holder) {
+        match taken.by_key.get_mut(&self.quota_key) {
             Some(count @ 2..) => *count -= 1,
-            _ => drop(taken.by_holder.remove(&self.holder)),
+            _ => drop(taken.by_key.remove(&self.quota_key)),
         }
     }
 }
 
 #[cfg(test)]
 #[test]
-fn ten_greedy_holders_leave_slots_for_the_rest() {
+fn ten_greedy_callers_leave_slots_for_the_rest() {
     let slots: &Slots = Box::leak(Box::new(Slots::new(256)));
-    let take_all = |holder| std::iter::from_fn(|| slots.take(CallKind::Api, Holder::of(holder)).ok()).collect();
+    let take_all = |quota_key| std::iter::from_fn(|| slots.take(CallKind::Api, QuotaKey::of(quota_key)).ok()).collect();
     let held: Vec<Vec<Slot>> = (0..10).map(take_all).collect();
     assert_eq!(held[0].len(), 128);
     // The worst order, in which each takes all that it can before the next begins.
-    let modest: Vec<Slot> = (10..).map_while(|holder| slots.take(CallKind::Api, Holder::of(holder)).ok()).collect();
+    let modest: Vec<Slot> =
+        (10..).map_while(|quota_key| slots.take(CallKind::Api, QuotaKey::of(quota_key)).ok()).collect();
     assert_eq!(modest.len(), 14);
 }

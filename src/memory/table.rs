@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use lru::LruCache;
 
-use super::Holder;
+use super::QuotaKey;
 use crate::seal::{Digest, ShortDigest};
 
 const BYTES_PER_ENTRY: usize = 4 << 10;
@@ -17,7 +17,7 @@ pub struct Table<V> {
     beyond_share: Queue<V>,
     /// What each holder has in `within_share`, in units of an ordinary entry. As holders come and go, a hash map
     /// would grow to three times the size.
-    held: BTreeMap<Holder, u32>,
+    held: BTreeMap<QuotaKey, u32>,
     share: u32,
     created: Instant,
     lifetime: Duration,
@@ -33,22 +33,22 @@ struct Queue<V> {
 struct Entry<V> {
     /// On the table's own clock, which takes half the room of an `Instant`.
     expires_at: u64,
-    holder: Holder,
+    quota_key: QuotaKey,
     value: V,
 }
 
 /// What a value holds on the heap.
-pub trait Weigh {
+pub trait HeapSize {
     fn bytes(&self) -> usize {
         0
     }
 }
 
-impl Weigh for () {}
+impl HeapSize for () {}
 
 pub fn byte_budget(entries: usize) -> usize {
-    const LEAST_BYTES: usize = 1 << 20;
-    entries.saturating_mul(BYTES_PER_ENTRY).max(LEAST_BYTES)
+    const MIN_BYTES: usize = 1 << 20;
+    entries.saturating_mul(BYTES_PER_ENTRY).max(MIN_BYTES)
 }
 
 /// Grows on demand, so an idle proxy pays nothing for its limits.
@@ -58,13 +58,13 @@ pub fn bounded<K: std::hash::Hash + Eq, V>(capacity: usize) -> LruCache<K, V> {
     cache
 }
 
-impl<V: Weigh> Entry<V> {
+impl<V: HeapSize> Entry<V> {
     fn units(&self) -> u32 {
         1 + (self.value.bytes() / BYTES_PER_ENTRY) as u32
     }
 }
 
-impl<V: Weigh> Queue<V> {
+impl<V: HeapSize> Queue<V> {
     fn new() -> Self {
         Self { entries: LruCache::unbounded(), bytes: 0 }
     }
@@ -83,7 +83,7 @@ impl<V: Weigh> Queue<V> {
     }
 }
 
-impl<V: Weigh> Table<V> {
+impl<V: HeapSize> Table<V> {
     pub fn new(capacity: usize, lifetime: Duration) -> Self {
         // By default that is 39, and a paced grant makes 25 refreshes within the grace.
         let share = (capacity / 256).max(2) as u32;
@@ -110,12 +110,12 @@ impl<V: Weigh> Table<V> {
         entry.map(|entry| &entry.value)
     }
 
-    pub fn insert(&mut self, holder: Holder, digest: Digest, value: V) {
+    pub fn insert(&mut self, quota_key: QuotaKey, digest: Digest, value: V) {
         let (digest, now) = (digest.short(), self.now());
         self.pop(&digest);
         self.drop_expired(now);
-        let entry = Entry { expires_at: now + self.lifetime.as_millis() as u64, holder, value };
-        let held = self.held.entry(holder).or_default();
+        let entry = Entry { expires_at: now + self.lifetime.as_millis() as u64, quota_key, value };
+        let held = self.held.entry(quota_key).or_default();
         if *held < self.share {
             *held += entry.units();
             self.within_share.push(digest, entry);
@@ -135,9 +135,9 @@ impl<V: Weigh> Table<V> {
         let Some(entry) = self.within_share.pop(digest) else {
             return drop(self.beyond_share.pop(digest));
         };
-        match self.held.get_mut(&entry.holder) {
+        match self.held.get_mut(&entry.quota_key) {
             Some(held) if *held > entry.units() => *held -= entry.units(),
-            _ => drop(self.held.remove(&entry.holder)),
+            _ => drop(self.held.remove(&entry.quota_key)),
         }
     }
 
@@ -179,7 +179,7 @@ impl<V: Weigh> Table<V> {
 mod tests {
     use super::*;
 
-    impl Weigh for usize {
+    impl HeapSize for usize {
         fn bytes(&self) -> usize {
             *self
         }
@@ -190,19 +190,19 @@ mod tests {
         for (capacity, bytes) in [(2, 1), (100, 400 << 10)] {
             let mut table = Table::new(capacity, Duration::from_secs(3600));
             let keys = ["1", "2", "3"].map(|name| crate::seal::digest(&[name]));
-            keys.iter().for_each(|key| table.insert(Holder::of(key), *key, bytes));
+            keys.iter().for_each(|key| table.insert(QuotaKey::of(key), *key, bytes));
             assert_eq!(keys.map(|key| table.get(&key).is_some()), [false, true, true]);
             assert_eq!(table.bytes(), 2 * bytes);
         }
     }
 
     #[test]
-    fn a_greedy_holder_pushes_out_only_its_own_entries() {
+    fn a_greedy_caller_pushes_out_only_its_own_entries() {
         for bytes in [1, 100 << 10] {
             let mut table = Table::new(100, Duration::from_secs(3600));
             let digest = |serial: u32| crate::seal::digest(&[&serial.to_string()]);
-            (0..50).for_each(|serial| table.insert(Holder::of(serial), digest(serial), 1));
-            (50..1000).for_each(|serial| table.insert(Holder::of("greedy"), digest(serial), bytes));
+            (0..50).for_each(|serial| table.insert(QuotaKey::of(serial), digest(serial), 1));
+            (50..1000).for_each(|serial| table.insert(QuotaKey::of("greedy"), digest(serial), bytes));
             assert!((0..50).chain([999]).all(|serial| table.get(&digest(serial)).is_some()));
             assert!(table.get(&digest(500)).is_none());
         }

@@ -7,7 +7,7 @@ use std::io;
 
 use bytes::Bytes;
 use http_body_util::combinators::BoxBody;
-pub use timeout::patiently;
+pub use timeout::timeout_with_grace;
 pub use tls::{strict_client, tls_settings};
 
 /// The body of a request or a reply, passed on piece by piece.

@@ -5,22 +5,22 @@ use std::time::Duration;
 
 use tokio::time::{Instant, timeout, timeout_at};
 
-const LEAST_GRACE: Duration = Duration::from_millis(50);
-const MOST_GRACE: Duration = Duration::from_secs(5);
-const LAST_LOOKS: u32 = 10;
+const MIN_GRACE: Duration = Duration::from_millis(50);
+const MAX_GRACE: Duration = Duration::from_secs(5);
+const GRACE_POLLS: u32 = 10;
 
 /// Platforms that scale to zero take the CPU away between requests. Timers then fire before the sockets are read, so
 /// this looks a few more times, and for longer if it overslept.
 ///
 /// It takes the work pinned, because an `async fn` would keep a second copy of a future passed by value.
-pub async fn patiently<T>(limit: Duration, mut work: Pin<&mut impl Future<Output = T>>) -> Option<T> {
+pub async fn timeout_with_grace<T>(limit: Duration, mut work: Pin<&mut impl Future<Output = T>>) -> Option<T> {
     let deadline = Instant::now() + limit;
     if let Ok(done) = timeout_at(deadline, &mut work).await {
         return Some(done);
     }
-    let grace = deadline.elapsed().clamp(LEAST_GRACE, MOST_GRACE);
-    for _ in 0..LAST_LOOKS {
-        if let Ok(done) = timeout(grace / LAST_LOOKS, &mut work).await {
+    let grace = deadline.elapsed().clamp(MIN_GRACE, MAX_GRACE);
+    for _ in 0..GRACE_POLLS {
+        if let Ok(done) = timeout(grace / GRACE_POLLS, &mut work).await {
             return Some(done);
         }
     }

@@ -8,12 +8,12 @@ use super::split_list;
 const NOT_IN_QUOTES: &AsciiSet = &CONTROLS.add(b'"').add(b'\\');
 
 #[derive(Default)]
-pub struct Challenge {
+pub struct BearerChallenge {
     pub error: Option<String>,
     pub scopes: Vec<String>,
 }
 
-impl Challenge {
+impl BearerChallenge {
     /// Of the provider's challenges, only what a client of ours can act on.
     pub fn read<'a>(headers: impl IntoIterator<Item = &'a HeaderValue>, admits: impl Fn(&str) -> bool) -> Self {
         let (mut challenge, mut is_bearer) = (Self::default(), false);

@@ -24,7 +24,7 @@ pub use api_host::ApiHost;
 pub use api_rule::{ApiRule, ApiTarget};
 pub use blocklist::Blocklist;
 pub use callback_url::{CallbackUrl, host_of, is_loopback};
-pub use challenge::{Challenge, split_unquoted};
+pub use challenge::{BearerChallenge, split_unquoted};
 pub use endpoint::{Endpoint, secure_url};
 pub use headers::{HeaderPattern, settable_header};
 pub use identity::{Identity, PublicClient, is_install_id, new_install_id};

@@ -116,7 +116,7 @@ pub enum Sent {
     /// An API call that is not idempotent.
     Call,
     /// The same, from a client that repeats a call on any action that it does not know.
-    CallOfEagerClient,
+    CallOfRetryingClient,
 }
 
 impl Cause {
@@ -143,8 +143,8 @@ impl Refusal {
         Cause::SharedMemoryDown.because("The replicas' shared memory is out of reach just now.").retry_after(5)
     }
 
-    pub fn body_too_large(most_bytes: u64) -> Self {
-        Cause::BodyTooLarge.because(format!("The body is larger than {most_bytes} bytes."))
+    pub fn body_too_large(max_bytes: u64) -> Self {
+        Cause::BodyTooLarge.because(format!("The body is larger than {max_bytes} bytes."))
     }
 
     pub fn broken_body() -> Self {

@@ -5,7 +5,7 @@ use crate::claims::{DeviceRequest, DeviceStage, DeviceTicket};
 use crate::flow::Tokens;
 use crate::flow::begin::BegunFlow;
 use crate::flow::standard::{self, Client, ClientCredentials};
-use crate::memory::{AddressAllowance, Holder, unix_now};
+use crate::memory::{AddressQuota, QuotaKey, unix_now};
 use crate::rules::{Cause, Refusal, UserCode};
 use crate::seal::Digest;
 
@@ -32,7 +32,7 @@ impl<'a> Issuer<'a> {
         }
         let asked = (credentials.required_id()?, scope, account);
         let request = standard::request_device(&snapshot, findings, app, asked, &user_code)?;
-        self.proxy.count_address(self.record.address, AddressAllowance::Devices)?;
+        self.proxy.count_address(self.record.address, AddressQuota::Devices)?;
         self.proxy
             .memory
             .add_device(user_code.digest(), snapshot.keys.issue(&request)?, request.device.expires_at)
@@ -43,7 +43,7 @@ impl<'a> Issuer<'a> {
     pub(super) async fn poll(&self, client: Client<'a>, device_code: &str) -> Result<(Tokens, String), Refusal> {
         let (proxy, snapshot) = (self.proxy, self.proxy.snapshot());
         let confidential = match &client {
-            Client::Install(install) => Some(Holder::install(install.identity())),
+            Client::Install(install) => Some(QuotaKey::install(install.identity())),
             Client::Public(..) => None,
         };
         let opened = standard::open_device_code(&snapshot, &self.record.findings, client, device_code);
@@ -63,7 +63,7 @@ impl<'a> Issuer<'a> {
         let mut outcome = proxy.redeem(self.record, &verified).await;
         // A provider that throttles a request has not used its code, and the device will poll again by itself.
         if let Err(refusal @ Refusal { cause: Cause::ProviderThrottled, .. }) = &mut outcome {
-            proxy.give_back_code(&verified).await;
+            proxy.release_code(&verified).await;
             refusal.already_sent = None;
         }
         // If this fails, the code is still kept from a second use by being marked as spent.
@@ -81,16 +81,16 @@ impl Proxy {
         user_code: &UserCode,
         browser: &str,
     ) -> Result<BegunFlow<'static>, Refusal> {
-        let holder = Holder::address(record.address);
+        let quota_key = QuotaKey::address(record.address);
         let too_many =
             |wait| Cause::AddressRate.because("This address has entered too many wrong codes.").retry_after(wait);
-        self.guesses.count(holder, self.config.limits.devices_per_minute()).map_err(too_many)?;
+        self.guesses.count(quota_key, self.config.limits.devices_per_minute()).map_err(too_many)?;
         // The second round is for a double click.
         for _ in 0..2 {
             let mut stored = self.device(user_code.digest()).await?.ok_or_else(standard::wrong_user_code)?;
             let (begun, stage) = standard::enter_user_code(&self.snapshot(), &record.findings, &stored.0, browser)?;
             if self.update_device(&mut stored, |request| request.stage = stage).await? {
-                self.guesses.forgive(holder);
+                self.guesses.forgive(quota_key);
                 return Ok(begun);
             }
         }

@@ -7,7 +7,7 @@ use crate::config::Enrollment;
 use crate::flow;
 use crate::flow::Entrance;
 use crate::flow::install::{Credentials, NewInstall};
-use crate::memory::{CallKind, Holder};
+use crate::memory::{CallKind, QuotaKey};
 use crate::rules::{Cause, Refusal};
 
 impl Proxy {
@@ -40,7 +40,7 @@ impl Proxy {
         if let Some(server) = app.license_url.as_ref().zip(app.license_secret.as_ref()) {
             let license = license
                 .ok_or_else(|| Cause::LicenseRefused.because("`license` is missing, and this app needs one."))?;
-            let _slot = self.slots(app).take(CallKind::License, Holder::address(record.address))?;
+            let _slot = self.slots(app).take(CallKind::License, QuotaKey::address(record.address))?;
             record
                 .waiting_on_provider(pin!(self.outbound.token.check_license(server, license.trim(), &install)))
                 .await?;

@@ -12,7 +12,7 @@ use super::listeners::{asks_to_listen, is_an_event_stream};
 use super::{Proxy, RequestRecord};
 use crate::flow;
 use crate::flow::revoke::Revocable;
-use crate::memory::{CallKind, Holder, InstallAllowance};
+use crate::memory::{CallKind, InstallQuota, QuotaKey};
 use crate::net::Stream;
 use crate::provider::api::ApiCall;
 use crate::rules::{ApiTarget, Cause, Refusal, Sent};
@@ -29,20 +29,20 @@ impl Proxy {
     ) -> Result<Response<Stream>, Refusal> {
         let (install, unsealed, seconds_left) =
             flow::api::open_access_token(&self.snapshot(), &record.findings, sealed_token, call.via)?;
-        self.count_install(&install, InstallAllowance::Api)?;
+        self.count_install(&install, InstallQuota::Api)?;
         let app = install.app();
         let target =
             ApiTarget::allow(&app.api_allow, &app.api.api_urls, (call.method, call.headers), call.path, call.query)?;
         let (owner, started) = (install.into_identity(), Instant::now());
-        let (holder, asks_to_listen) = (Holder::install(&owner), asks_to_listen(&call));
-        let slot = Arc::new(Mutex::new(self.slots(app).take(CallKind::Api, holder)?));
-        let leased = slot.clone();
-        let lease = Arc::new(move || {
-            let _held_as_long_as_the_streams = &leased;
+        let (quota_key, asks_to_listen) = (QuotaKey::install(&owner), asks_to_listen(&call));
+        let slot = Arc::new(Mutex::new(self.slots(app).take(CallKind::Api, quota_key)?));
+        let held = slot.clone();
+        let may_continue = Arc::new(move || {
+            let _held_as_long_as_the_streams = &held;
             started.elapsed() < LONG_STREAM || !self.blocked.current().blocks(&owner)
         });
         let if_sent = (!call.method.is_idempotent()).then(|| kind_of_call(call.headers));
-        let forwarding = pin!(self.outbound.api.forward(app, &unsealed, target, call, lease));
+        let forwarding = pin!(self.outbound.api.forward(app, &unsealed, target, call, may_continue));
         let mut response = record.waiting_on_provider(forwarding).await.map_err(|refusal| match refusal.cause {
             Cause::ProviderTimeout | Cause::ProviderFailed => Refusal { already_sent: if_sent, ..refusal },
             _ => refusal,
@@ -56,7 +56,7 @@ impl Proxy {
             response.headers_mut().insert("x-accel-buffering", HeaderValue::from_static("no"));
             // A listener may be idle for hours, and must not keep calls out meanwhile.
             if asks_to_listen && response.status().is_success() {
-                *slot.lock() = self.listeners.take(CallKind::Listener, holder)?;
+                *slot.lock() = self.listeners.take(CallKind::Listener, quota_key)?;
                 response = response.map(|events| self.until_stopping(events));
             }
         }
@@ -67,6 +67,6 @@ impl Proxy {
 /// An older copy of our WordPress client repeats a call on any action that it does not know, and sites keep
 /// old plugins for years. It sends WordPress's own User-Agent, and later releases do not.
 fn kind_of_call(headers: &HeaderMap) -> Sent {
-    let is_eager = headers.get(USER_AGENT).is_some_and(|agent| agent.as_bytes().starts_with(b"WordPress/"));
-    if is_eager { Sent::CallOfEagerClient } else { Sent::Call }
+    let retries_blindly = headers.get(USER_AGENT).is_some_and(|agent| agent.as_bytes().starts_with(b"WordPress/"));
+    if retries_blindly { Sent::CallOfRetryingClient } else { Sent::Call }
 }

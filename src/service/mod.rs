@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::{App, Config, ConfigError};
 use crate::flow::Snapshot;
-use crate::memory::{Guesses, LiveBlocklist, Memory, Rates, Slots, Turns, unix_now};
+use crate::memory::{Guesses, KeyedSemaphore, LiveBlocklist, Memory, RateLimits, Slots, unix_now};
 use crate::provider::Outbound;
 use crate::rules::Blocklist;
 
@@ -32,8 +32,8 @@ pub struct Proxy {
     pub stopping: CancellationToken,
     outbound: Outbound,
     blocked: LiveBlocklist,
-    install_rates: Rates,
-    address_rates: Rates,
+    install_rates: RateLimits,
+    address_rates: RateLimits,
     guesses: Guesses,
     /// Each app's calls to its provider.
     slots: BTreeMap<&'static str, Slots>,
@@ -42,7 +42,7 @@ pub struct Proxy {
     detached: BTreeMap<&'static str, Slots>,
     /// Event streams of all apps together, because connections are what they use up.
     listeners: Slots,
-    revoke_turns: Turns,
+    revoke_queues: KeyedSemaphore,
 }
 
 impl Proxy {
@@ -57,11 +57,11 @@ impl Proxy {
             stopping: CancellationToken::new(),
             outbound: Outbound::new(config),
             blocked: LiveBlocklist::new(config)?,
-            install_rates: Rates::new(limits.table_entries),
-            address_rates: Rates::new(limits.table_entries),
+            install_rates: RateLimits::new(limits.table_entries),
+            address_rates: RateLimits::new(limits.table_entries),
             guesses: Guesses::new(limits.table_entries),
             listeners: Slots::new(limits.connections / 2),
-            revoke_turns: Turns::new(1),
+            revoke_queues: KeyedSemaphore::new(1),
             slots: for_each_app(limits.calls_per_app),
             detached: for_each_app(limits.calls_per_app + MAX_WAITING),
         })))

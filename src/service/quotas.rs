@@ -5,30 +5,25 @@ use std::net::IpAddr;
 
 use super::Proxy;
 use crate::flow::Install;
-use crate::memory::{AddressAllowance, Holder, InstallAllowance};
+use crate::memory::{AddressQuota, InstallQuota, QuotaKey};
 use crate::rules::{Cause, Identity, Refusal};
 
 impl Proxy {
-    pub fn count_install(&self, install: &Install, allowance: InstallAllowance) -> Result<(), Refusal> {
+    pub fn count_install(&self, install: &Install, quota: InstallQuota) -> Result<(), Refusal> {
         let identity = install.identity();
         let counted =
-            self.install_rates.count((allowance, Holder::install(identity)), self.config.limits.install_per_minute);
+            self.install_rates.count((quota, QuotaKey::install(identity)), self.config.limits.install_per_minute);
         counted
             .map_err(|wait| Cause::InstallRate.because("This install has sent too many requests.").retry_after(wait))?;
-        identity.registered_client().map_or(Ok(()), |client| self.count_registered_client(client, identity, allowance))
+        identity.registered_client().map_or(Ok(()), |client| self.count_registered_client(client, identity, quota))
     }
 
     /// All its grants share one rate. Anyone can get a grant under its id, so each also keeps a tenth for itself.
-    fn count_registered_client(
-        &self,
-        client: &str,
-        grant: &Identity,
-        allowance: InstallAllowance,
-    ) -> Result<(), Refusal> {
+    fn count_registered_client(&self, client: &str, grant: &Identity, quota: InstallQuota) -> Result<(), Refusal> {
         let (rates, per_minute) = (&self.install_rates, self.config.limits.install_per_minute);
         let is_reserved =
-            per_minute >= 10 && rates.count(("reserve", allowance, &grant.install_id), per_minute / 10).is_ok();
-        match rates.count(("client", allowance, client), per_minute) {
+            per_minute >= 10 && rates.count(("reserve", quota, &grant.install_id), per_minute / 10).is_ok();
+        match rates.count(("client", quota, client), per_minute) {
             Err(wait) if !is_reserved => {
                 Err(Cause::InstallRate.because("This client's grants have sent too many requests.").retry_after(wait))
             }
@@ -47,7 +42,7 @@ impl Proxy {
     }
 
     /// Counts a poll by any of a confidential client's devices. Each polls 12 times a minute, so the rate is a high one.
-    pub(super) fn count_poll(&self, client: Holder) -> Result<(), Refusal> {
+    pub(super) fn count_poll(&self, client: QuotaKey) -> Result<(), Refusal> {
         let counted =
             self.install_rates.count(("polls", client), self.config.limits.install_per_minute.saturating_mul(10));
         counted.map_err(|wait| {
@@ -55,18 +50,18 @@ impl Proxy {
         })
     }
 
-    pub fn count_address(&self, address: IpAddr, allowance: AddressAllowance) -> Result<(), Refusal> {
-        let description = match allowance {
-            AddressAllowance::Anonymous => "This address has sent too many requests.",
-            AddressAllowance::BadCredentials => "This address has sent too many missing or wrong credentials.",
-            AddressAllowance::RawTokens => "This address has sent too many of the provider's own tokens.",
-            AddressAllowance::Devices => "This address has begun too many device flows.",
+    pub fn count_address(&self, address: IpAddr, quota: AddressQuota) -> Result<(), Refusal> {
+        let description = match quota {
+            AddressQuota::Anonymous => "This address has sent too many requests.",
+            AddressQuota::BadCredentials => "This address has sent too many missing or wrong credentials.",
+            AddressQuota::RawTokens => "This address has sent too many of the provider's own tokens.",
+            AddressQuota::Devices => "This address has begun too many device flows.",
         };
-        let per_minute = match allowance {
-            AddressAllowance::Devices => self.config.limits.devices_per_minute(),
+        let per_minute = match quota {
+            AddressQuota::Devices => self.config.limits.devices_per_minute(),
             _ => self.config.limits.address_per_minute,
         };
-        let counted = self.address_rates.count((allowance, Holder::address(address)), per_minute);
+        let counted = self.address_rates.count((quota, QuotaKey::address(address)), per_minute);
         counted.map_err(|wait| Cause::AddressRate.because(description).retry_after(wait))
     }
 }

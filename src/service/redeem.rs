@@ -6,7 +6,7 @@ use super::{Proxy, RequestRecord};
 use crate::config::App;
 use crate::flow::tokens::reveals;
 use crate::flow::{Grant, Tokens, VerifiedCode};
-use crate::memory::{CallKind, Holder, unix_now};
+use crate::memory::{CallKind, QuotaKey, unix_now};
 use crate::provider::token::{Call, Operation};
 use crate::rules::{Cause, Endpoint, Place, Refusal, Sent};
 use crate::{flow, seal};
@@ -19,10 +19,10 @@ impl Proxy {
         let install = verified.install();
         let app = install.app();
         let call = Call::exchange(verified, unix_now())?;
-        let holder = Holder::address(record.address);
-        let _slot = self.slots(app).take(CallKind::Redeem, holder)?;
+        let quota_key = QuotaKey::address(record.address);
+        let _slot = self.slots(app).take(CallKind::Redeem, quota_key)?;
 
-        if !self.memory.spend_code(holder, digest_of(verified)).await {
+        if !self.memory.spend_code(quota_key, digest_of(verified)).await {
             return Err(Cause::CodeSpent.because("This code has already been redeemed."));
         }
         let reply =
@@ -32,7 +32,8 @@ impl Proxy {
         let mut grant = grant.map(|grant| Grant { token_host: app.token.host(place), ..grant });
         if let (Ok(grant), Some(url)) = (&mut grant, &app.token.long_lived_url) {
             // The code is spent, so a short-lived token is better than none.
-            let traded = record.waiting_on_provider(Box::pin(self.lengthen(app, url, place, grant)).as_mut()).await;
+            let traded =
+                record.waiting_on_provider(Box::pin(self.trade_for_long_lived(app, url, place, grant)).as_mut()).await;
             if let Err(refusal) = traded {
                 grant.expires_in.get_or_insert(SHORT_LIFE);
                 tracing::warn!(
@@ -48,7 +49,7 @@ impl Proxy {
             grant.and_then(|grant| flow::tokens::issue_tokens(&self.snapshot(), install, grant, verified.context()));
         match tokens {
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {
-                self.give_back_code(verified).await;
+                self.release_code(verified).await;
                 Err(refusal)
             }
             tokens => tokens.map_err(|refusal| Refusal { already_sent: Some(Sent::Code), ..refusal }),
@@ -56,11 +57,17 @@ impl Proxy {
     }
 
     /// Lets a code be sent again, after the provider has surely not used it.
-    pub(super) async fn give_back_code(&'static self, verified: &VerifiedCode<'_>) {
-        self.memory.give_back_code(digest_of(verified)).await;
+    pub(super) async fn release_code(&'static self, verified: &VerifiedCode<'_>) {
+        self.memory.release_code(digest_of(verified)).await;
     }
 
-    async fn lengthen(&self, app: &App, url: &Endpoint, place: Place<'_>, grant: &mut Grant) -> Result<(), Refusal> {
+    async fn trade_for_long_lived(
+        &self,
+        app: &App,
+        url: &Endpoint,
+        place: Place<'_>,
+        grant: &mut Grant,
+    ) -> Result<(), Refusal> {
         let call = Call::long_lived(app, url, &grant.access_token, place, unix_now())?;
         let reply = self.outbound.token.send(call, self.config.limits.provider_timeout).await?;
         let long = reply.grant(app, Operation::Exchange, unix_now())?;

@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::refresh::{Allowance, Outcome, RefreshPlan};
+use crate::flow::refresh::{Budget, RefreshPlan, RefreshResult};
 use crate::flow::{self, Grant, Install, Tokens, UnsealedToken};
-use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, Slot, unix_now};
-use crate::net::patiently;
+use crate::memory::{AddressQuota, CallKind, MAX_CALL_TIME, QuotaKey, Slot, unix_now};
+use crate::net::timeout_with_grace;
 use crate::provider::token::{Call, Operation};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::Digest;
@@ -26,10 +26,10 @@ impl Proxy {
                 RefreshPlan::Reseal(grant, context) => {
                     return flow::tokens::issue_tokens(&self.snapshot(), install, grant, &context);
                 }
-                RefreshPlan::AtProvider(unsealed) => (unsealed, (CallKind::Refresh, Holder::install(owner))),
+                RefreshPlan::AtProvider(unsealed) => (unsealed, (CallKind::Refresh, QuotaKey::install(owner))),
                 RefreshPlan::Raw(unsealed) => {
-                    self.count_address(record.address, AddressAllowance::RawTokens)?;
-                    (unsealed, (CallKind::RawToken, Holder::address(record.address)))
+                    self.count_address(record.address, AddressQuota::RawTokens)?;
+                    (unsealed, (CallKind::RawToken, QuotaKey::address(record.address)))
                 }
             };
         let admitted = self.detached(app).take(slot.0, slot.1)?;
@@ -49,7 +49,7 @@ impl Proxy {
     ) -> Result<T, Refusal> {
         let waiting = async {
             let mut call = pin!(call);
-            match patiently(self.config.limits.provider_timeout, call.as_mut()).await {
+            match timeout_with_grace(self.config.limits.provider_timeout, call.as_mut()).await {
                 Some(outcome) => outcome,
                 None if self.stopping.is_cancelled() => call.await,
                 None => Err(Refusal::timed_out()),
@@ -64,29 +64,29 @@ impl Proxy {
         owner: Identity,
         digest: Digest,
         unsealed: UnsealedToken,
-        (kind, holder): (CallKind, Holder),
+        (kind, quota_key): (CallKind, QuotaKey),
         _admitted: Slot,
-    ) -> Outcome {
+    ) -> RefreshResult {
         let interval = self.config.limits.refresh_interval;
-        let allowance = (interval > 0).then(|| Allowance::of(&unsealed, digest, self.memory.allowance_of(digest)));
-        if let Some(allowance) = &allowance {
-            match allowance.repeat(app, &unsealed, interval, unix_now()) {
+        let budget = (interval > 0).then(|| Budget::of(&unsealed, digest, self.memory.budget_of(digest)));
+        if let Some(budget) = &budget {
+            match budget.repeat(app, &unsealed, interval, unix_now()) {
                 Some(grant) => return Ok(grant),
-                None => self.count_provider_call(("refresh", allowance.grant_id()), "grant has been refreshed")?,
+                None => self.count_provider_call(("refresh", budget.grant_id()), "grant has been refreshed")?,
             }
         }
-        let _slot = self.slots(app).take(kind, holder)?;
+        let _slot = self.slots(app).take(kind, quota_key)?;
         let mut grant = self.ask_provider(app, digest, &unsealed).await?;
-        let left = allowance.map(|allowance| allowance.spend(app, &mut grant, interval, unix_now()));
+        let left = budget.map(|budget| budget.spend(app, &mut grant, interval, unix_now()));
         if let Some(left) = left.filter(|_| grant.predecessor.is_none()) {
-            self.memory.keep_allowance(&owner, digest, left);
+            self.memory.keep_budget(&owner, digest, left);
         }
         Ok(grant)
     }
 
     /// A host calls every token dead that it did not issue. So a token that names no region is tried in each.
-    pub(super) async fn ask_provider(&self, app: &App, digest: Digest, unsealed: &UnsealedToken) -> Outcome {
-        let deadline = Instant::now() + CALL_LIMIT;
+    pub(super) async fn ask_provider(&self, app: &App, digest: Digest, unsealed: &UnsealedToken) -> RefreshResult {
+        let deadline = Instant::now() + MAX_CALL_TIME;
         let mut verdict = Cause::ClientChanged.because(
             "The provider calls this token dead, but it was issued by another token host or to another secret.",
         );
@@ -110,7 +110,7 @@ impl Proxy {
         unsealed: &UnsealedToken,
         place: Place<'_>,
         deadline: Instant,
-    ) -> Outcome {
+    ) -> RefreshResult {
         let call = Call::refresh(app, &unsealed.token, place, unix_now())?;
         let sent = Instant::now();
         let reply = self.outbound.token.send(call, deadline.saturating_duration_since(sent)).await?;

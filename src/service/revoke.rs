@@ -6,16 +6,16 @@ use tokio::time::timeout;
 
 use super::{Proxy, RequestRecord};
 use crate::config::App;
-use crate::flow::refresh::Outcome;
+use crate::flow::refresh::RefreshResult;
 use crate::flow::revoke::{Disconnect, Revocable, Revocation, RevokeAnswer, RevokeStep, TokenKind};
 use crate::flow::{self, Install, UnsealedToken};
-use crate::memory::{AddressAllowance, CALL_LIMIT, CallKind, Holder, unix_now};
+use crate::memory::{AddressQuota, CallKind, MAX_CALL_TIME, QuotaKey, unix_now};
 use crate::provider::token::Call;
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::ProviderToken;
 
 /// How many revokes of one install may be under way or waiting.
-const MAX_LINE: usize = 32;
+const MAX_QUEUE_LENGTH: usize = 32;
 
 impl Proxy {
     pub async fn revoke(
@@ -30,14 +30,14 @@ impl Proxy {
         let is_unknown = self.is_unknown(&owner, &newest).await?;
         // A public client's raw token was counted as it came in.
         if is_unknown && owner.public_client.is_none() {
-            self.count_address(address, AddressAllowance::RawTokens)?;
+            self.count_address(address, AddressQuota::RawTokens)?;
         }
         let share = match is_unknown {
-            true => (CallKind::RawToken, Holder::address(address)),
-            false => (CallKind::Revoke, Holder::install(&owner)),
+            true => (CallKind::RawToken, QuotaKey::address(address)),
+            false => (CallKind::Revoke, QuotaKey::install(&owner)),
         };
-        let ticket = self.revoke_turns.join(Holder::install(&owner));
-        if ticket.ahead() >= MAX_LINE {
+        let waiter = self.revoke_queues.join(QuotaKey::install(&owner));
+        if waiter.ahead() >= MAX_QUEUE_LENGTH {
             return Err(Cause::InstallRate.because("Too many of this install's revokes are waiting.").retry_after(1));
         }
         let admitted = self.detached(app).take(share.0, share.1)?;
@@ -45,7 +45,7 @@ impl Proxy {
         // nobody knows.
         let task = self.memory.detached_calls.spawn(async move {
             let _admitted = admitted;
-            let _turn = timeout(CALL_LIMIT, ticket.wait()).await.map_err(|_| Refusal::timed_out())?;
+            let _permit = timeout(MAX_CALL_TIME, waiter.wait()).await.map_err(|_| Refusal::timed_out())?;
             Box::pin(self.carry_out(app, share, Disconnect::new(app, owner, newest, unix_now()))).await
         });
         let revoking =
@@ -64,15 +64,15 @@ impl Proxy {
     async fn carry_out(
         &'static self,
         app: &'static App,
-        (kind, holder): (CallKind, Holder),
+        (kind, quota_key): (CallKind, QuotaKey),
         mut disconnect: Disconnect<'_>,
     ) -> Result<Revocation, Refusal> {
         let (memory, owner) = (&self.memory, &disconnect.owner().clone());
         let (mut step, mut slot) = (disconnect.begin(), None);
         loop {
             if slot.is_none() && matches!(step, RevokeStep::Refresh(_) | RevokeStep::Revoke(..)) {
-                self.count_provider_call(("revoke", Holder::install(owner)), "install has revoked")?;
-                slot = Some(self.slots(app).take(kind, holder)?);
+                self.count_provider_call(("revoke", QuotaKey::install(owner)), "install has revoked")?;
+                slot = Some(self.slots(app).take(kind, quota_key)?);
             }
             step = match step {
                 RevokeStep::FindMark(mark) => disconnect.found_mark(memory.revocation_of(mark).await),
@@ -84,11 +84,11 @@ impl Proxy {
                     disconnect.refreshed(self.refresh_for_revoke(app, owner, *unsealed).await)
                 }
                 RevokeStep::Revoke(kind, token) => {
-                    let said = self.revoke_at(app, disconnect.places(), (kind, &token)).await;
-                    disconnect.revoked(said)
+                    let result = self.revoke_at(app, disconnect.places(), (kind, &token)).await;
+                    disconnect.revoked(result)
                 }
                 RevokeStep::End(ending) => {
-                    memory.bury(owner, &ending).await;
+                    memory.record_revoke(owner, &ending).await;
                     return Ok(ending.revocation);
                 }
             }?;
@@ -101,7 +101,7 @@ impl Proxy {
         app: &'static App,
         owner: &Identity,
         unsealed: UnsealedToken,
-    ) -> Outcome {
+    ) -> RefreshResult {
         let sent = unsealed.clone();
         let call = |digest| async move { self.ask_provider(app, digest, &sent).await }.boxed();
         self.memory.refresh(owner, &unsealed, call).outcome().await

@@ -4,7 +4,7 @@ use super::{Proxy, RequestRecord};
 use crate::flow::revoke::Revocation;
 use crate::flow::standard::{self, AuthMethod, Client, ClientCredentials, CodeGrant, Registration};
 use crate::flow::{Entrance, Install, Snapshot, Tokens};
-use crate::memory::{AddressAllowance, InstallAllowance};
+use crate::memory::{AddressQuota, InstallQuota};
 use crate::rules::{Cause, Refusal};
 use crate::seal;
 
@@ -49,20 +49,20 @@ impl<'a> Issuer<'a> {
     pub async fn token(&self, credentials: &ClientCredentials, grant: TokenGrant) -> Result<(Tokens, String), Refusal> {
         let (snapshot, client) = self.authenticate(credentials)?;
         if !matches!(grant, TokenGrant::Device(_)) {
-            self.count_confidential(&client, InstallAllowance::Tokens)?;
+            self.count_confidential(&client, InstallQuota::Tokens)?;
         }
         match grant {
             TokenGrant::Code(grant) => {
                 let verified = standard::verify_code(&snapshot, &self.record.findings, client, &grant)?;
-                self.count_public(verified.install(), InstallAllowance::Tokens)?;
+                self.count_public(verified.install(), InstallQuota::Tokens)?;
                 let tokens = self.proxy.redeem(self.record, &verified).await?;
                 Ok((tokens, verified.install().identity().install_id.clone()))
             }
             TokenGrant::Device(code) => Box::pin(self.poll(client, &code)).await,
             TokenGrant::Refresh(token) => {
-                let install = standard::holder_of(&snapshot, &self.record.findings, client, "refresh_token", &token)?;
+                let install = standard::owner_of(&snapshot, &self.record.findings, client, "refresh_token", &token)?;
                 snapshot.admit(install.app(), install.identity())?;
-                self.count_public(&install, InstallAllowance::Tokens)?;
+                self.count_public(&install, InstallQuota::Tokens)?;
                 Ok((self.proxy.refresh(self.record, &install, &token).await?, install.into_identity().install_id))
             }
         }
@@ -70,12 +70,12 @@ impl<'a> Issuer<'a> {
 
     pub async fn revoke(&self, credentials: &ClientCredentials, token: &str) -> Result<Revocation, Refusal> {
         let (snapshot, client) = self.authenticate(credentials)?;
-        self.count_confidential(&client, InstallAllowance::Revokes)?;
+        self.count_confidential(&client, InstallQuota::Revokes)?;
         let revoking = async {
             let install = standard::revoker_of(&snapshot, &self.record.findings, client, token)?;
             match install.identity().public_client.is_some() && !seal::is_shaped_like_ours(token.trim()) {
-                true => self.proxy.count_address(self.record.address, AddressAllowance::RawTokens)?,
-                false => self.count_public(&install, InstallAllowance::Revokes)?,
+                true => self.proxy.count_address(self.record.address, AddressQuota::RawTokens)?,
+                false => self.count_public(&install, InstallQuota::Revokes)?,
             }
             self.proxy.revoke(self.record, &install, token).await
         };
@@ -95,16 +95,16 @@ impl<'a> Issuer<'a> {
         Ok((snapshot, client))
     }
 
-    fn count_confidential(&self, client: &Client, allowance: InstallAllowance) -> Result<(), Refusal> {
+    fn count_confidential(&self, client: &Client, quota: InstallQuota) -> Result<(), Refusal> {
         match client {
-            Client::Install(install) => self.proxy.count_install(install, allowance),
+            Client::Install(install) => self.proxy.count_install(install, quota),
             Client::Public(..) => Ok(()),
         }
     }
 
     /// Counts a public client's request, once its code or token has shown which grant it is for.
-    fn count_public(&self, install: &Install, allowance: InstallAllowance) -> Result<(), Refusal> {
+    fn count_public(&self, install: &Install, quota: InstallQuota) -> Result<(), Refusal> {
         let is_public = install.identity().public_client.is_some();
-        if is_public { self.proxy.count_install(install, allowance) } else { Ok(()) }
+        if is_public { self.proxy.count_install(install, quota) } else { Ok(()) }
     }
 }

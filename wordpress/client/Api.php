@@ -19,14 +19,14 @@ final class Api
     private const FRESH = 30;
 
     private Settings $settings;
-    private ApiUrls $bases;
-    private Refresher $upkeep;
+    private ApiUrls $urls;
+    private Refresher $refresher;
 
-    public function __construct(Settings $settings, Proxy $proxy, Refresher $upkeep)
+    public function __construct(Settings $settings, Proxy $proxy, Refresher $refresher)
     {
         $this->settings = $settings;
-        $this->bases = new ApiUrls($settings, $proxy);
-        $this->upkeep = $upkeep;
+        $this->urls = new ApiUrls($settings, $proxy);
+        $this->refresher = $refresher;
     }
 
     /**
@@ -48,9 +48,9 @@ final class Api
             // A reply that was collected late may hold a token that has already run out.
             $wasFresh = $refreshed && !$connection->expiresWithin(5);
             if ($ours === null) {
-                $next = $this->upkeep->afterUnauthorized($connection, $wasFresh);
+                $next = $this->refresher->afterUnauthorized($connection, $wasFresh);
             } elseif (!$wasFresh && $ours->concernsTheConnection() && $connection->canRefresh()) {
-                $next = $this->upkeep->refresh($connection);
+                $next = $this->refresher->refresh($connection);
             } else {
                 return $ours->toError();
             }
@@ -78,10 +78,10 @@ final class Api
     /** @return string|WP_Error */
     public function reportUnauthorized(string $token)
     {
-        $connection = $this->upkeep->current();
+        $connection = $this->refresher->current();
         if ($connection instanceof Connection && $connection->token('access_token') === $token) {
             $wasFresh = time() < $connection->refreshedAt + self::FRESH && !$connection->expiresWithin(5);
-            $connection = $this->upkeep->afterUnauthorized($connection, $wasFresh);
+            $connection = $this->refresher->afterUnauthorized($connection, $wasFresh);
         }
         $next = self::tokenOf($connection);
 
@@ -91,27 +91,27 @@ final class Api
     /** @return string|WP_Error */
     public function url(string $path)
     {
-        $connection = $this->upkeep->current();
+        $connection = $this->refresher->current();
 
         return $connection instanceof WP_Error
             ? $connection
-            : $this->bases->locate($connection, $path, "/via/{$this->settings->app}");
+            : $this->urls->locate($connection, $path, "/via/{$this->settings->app}");
     }
 
     /** @return array{Connection|WP_Error, bool} The connection to use now, and whether it has just been refreshed. */
     private function ready(): array
     {
-        $connection = $this->upkeep->current();
+        $connection = $this->refresher->current();
         if ($connection instanceof WP_Error || !$connection->isDue()) {
             return [$connection, false];
         }
         $newer = $connection->isUsable()
-            ? $this->upkeep->refreshUnlessBusy($connection)
-            : $this->upkeep->refresh($connection);
+            ? $this->refresher->refreshUnlessBusy($connection)
+            : $this->refresher->refresh($connection);
         $refreshed = $newer instanceof Connection;
 
         // Refreshing ahead of expiry may fail without harm.
-        return [$refreshed || !$connection->isUsable() ? $newer : $this->upkeep->current(), $refreshed];
+        return [$refreshed || !$connection->isUsable() ? $newer : $this->refresher->current(), $refreshed];
     }
 
     /**
@@ -136,7 +136,7 @@ final class Api
      */
     private function send(Connection $connection, string $method, string $path, array $args)
     {
-        $url = $this->bases->locate($connection, $path, '/api');
+        $url = $this->urls->locate($connection, $path, '/api');
 
         return $url instanceof WP_Error
             ? $url
@@ -163,7 +163,7 @@ final class Api
     private function renewIfAsked(Connection $connection, string $asked): void
     {
         if ($asked !== '' && time() >= $connection->refreshedAt + self::RENEW_INTERVAL) {
-            $this->upkeep->refreshUnlessBusy($connection);
+            $this->refresher->refreshUnlessBusy($connection);
         }
     }
 }

@@ -14,13 +14,13 @@ final class Client
 {
     private Settings $settings;
     private string $name;
-    private Components $parts;
+    private Components $components;
 
     public function __construct(Settings $settings, string $name = '')
     {
         $this->settings = $settings;
         $this->name = $name;
-        $this->parts = new Components($settings, $name);
+        $this->components = new Components($settings, $name);
     }
 
     /** The client for another of the plugin's connections, such as a second account. Any text will do as a name. */
@@ -67,25 +67,25 @@ final class Client
      */
     public function begin(array $options = [])
     {
-        $this->parts->revocation->postpone(Flow::LIFETIME);
+        $this->components->revocation->postpone(Flow::LIFETIME);
         $current = $this->own();
         $current->name = $this->name;
 
-        return $this->parts->flow->begin($options, $current);
+        return $this->components->flow->begin($options, $current);
     }
 
     public function isReturning(): bool
     {
-        return $this->parts->flow->isReturning();
+        return $this->components->flow->isReturning();
     }
 
     /** Call it when `isReturning`, then redirect to a clean URL. It finishes whichever connection began the flow. */
     public function finish(): ?WP_Error
     {
-        return $this->parts->flow->finish(function (Connection $connection): bool {
-            $parts = $this->named($connection->name)->parts;
-            $isSaved = $parts->live->replace($connection);
-            $parts->revocation->dropIfReconnected();
+        return $this->components->flow->finish(function (Connection $connection): bool {
+            $components = $this->named($connection->name)->components;
+            $isSaved = $components->live->replace($connection);
+            $components->revocation->dropIfReconnected();
 
             return $isSaved;
         });
@@ -93,13 +93,13 @@ final class Client
 
     public function hasConnection(): bool
     {
-        return $this->parts->upkeep->load() !== null;
+        return $this->components->refresher->load() !== null;
     }
 
     /** What an admin notice should say, if anything. */
     public function problem(): ?string
     {
-        $connection = $this->parts->upkeep->load() ?? new Connection();
+        $connection = $this->components->refresher->load() ?? new Connection();
         if ($connection->isForeign || $connection->problem !== '') {
             return Words::of($connection->isForeign ? 'other_app' : $connection->problem);
         }
@@ -126,7 +126,7 @@ final class Client
     /** Only on the site owner's word: a copy that did this would take the connection from the original. */
     public function confirmMove(): ?WP_Error
     {
-        return $this->parts->upkeep->confirmMove();
+        return $this->components->refresher->confirmMove();
     }
 
     /** @return array<string, mixed> `install_id`, and what came with the tokens, such as `account` and `extra`. */
@@ -134,7 +134,7 @@ final class Client
     {
         $connection = $this->own();
         $details = array_diff_key($connection->tokens, ['access_token' => 0, 'refresh_token' => 0]);
-        $details += $this->parts->revocation->isShared($connection) ? ['shared_revoke' => true] : [];
+        $details += $this->components->revocation->isShared($connection) ? ['shared_revoke' => true] : [];
 
         return $details + array_intersect_key($connection->install, ['install_id' => 0]);
     }
@@ -148,7 +148,7 @@ final class Client
      */
     public function request(string $method, string $path, array $args = [])
     {
-        return $this->parts->api->request($method, $path, $args);
+        return $this->components->api->request($method, $path, $args);
     }
 
     /**
@@ -158,7 +158,7 @@ final class Client
      */
     public function accessToken()
     {
-        return $this->parts->api->accessToken();
+        return $this->components->api->accessToken();
     }
 
     /**
@@ -168,13 +168,13 @@ final class Client
      */
     public function reportUnauthorized(string $token)
     {
-        return $this->parts->api->reportUnauthorized($token);
+        return $this->components->api->reportUnauthorized($token);
     }
 
     /** @return string|WP_Error Where the token from `accessToken` works: at the provider, or else at the proxy. */
     public function apiUrl(string $path = '')
     {
-        return $this->parts->api->url($path);
+        return $this->components->api->url($path);
     }
 
     /**
@@ -186,13 +186,13 @@ final class Client
      */
     public function disconnect(bool $everywhere = false): ?WP_Error
     {
-        return $this->parts->revocation->disconnect($everywhere);
+        return $this->components->revocation->disconnect($everywhere);
     }
 
     /** It is empty if there is none, or only another app's. */
     private function own(): Connection
     {
-        $connection = $this->parts->upkeep->load();
+        $connection = $this->components->refresher->load();
 
         return $connection === null || $connection->isForeign ? new Connection() : $connection;
     }

@@ -12,7 +12,7 @@ final class Components
     public ConnectionRow $live;
     public ConnectionRow $pending;
     public Flow $flow;
-    public Refresher $upkeep;
+    public Refresher $refresher;
     public Revocation $revocation;
     public Api $api;
 
@@ -26,8 +26,8 @@ final class Components
         $this->pending = new ConnectionRow($this->store, $vault, $settings->app, 'revocation', $name);
         $lock = new Lock($this->store, $settings->timeout, $name);
         $this->flow = new Flow($settings, $proxy, $this->store, $vault);
-        $this->upkeep = new Refresher($proxy, $this->live, $lock, $this->schedule);
+        $this->refresher = new Refresher($proxy, $this->live, $lock, $this->schedule);
         $this->revocation = new Revocation($settings, $this->live, $this->pending, $lock, $this->schedule);
-        $this->api = new Api($settings, $proxy, $this->upkeep);
+        $this->api = new Api($settings, $proxy, $this->refresher);
     }
 }

@@ -27,7 +27,7 @@ final class Lifecycle
     public function register(): void
     {
         $schedule = $this->of('')->schedule;
-        $schedule->on(Schedule::RESCUE, fn (string $name = '') => $this->of($name)->upkeep->rescue());
+        $schedule->on(Schedule::RESCUE, fn (string $name = '') => $this->of($name)->refresher->rescue());
         $schedule->on(Schedule::REVOKE, fn (string $name = '') => $this->of($name)->revocation->resume());
         $schedule->on(Schedule::DAILY, fn (string $first = '') => $this->daily($first));
         add_action('init', [$schedule, 'ensureDaily']);
@@ -72,20 +72,20 @@ final class Lifecycle
         $deadline = time() + self::SECONDS_AT_A_TIME;
         $names = array_filter($this->allNames(), static fn (string $name): bool => strcmp($name, $first) >= 0);
         foreach ($names as $name) {
-            $parts = $this->of($name);
+            $components = $this->of($name);
             if (time() >= $deadline && $name !== $first) {
-                $parts->schedule->after(time(), Schedule::DAILY);
+                $components->schedule->after(time(), Schedule::DAILY);
 
                 return;
             }
             // The plugin may not have been loaded when the user was deleted.
             $userId = (int) substr($name, strlen('user:'));
             if ($name === self::nameForUser($userId) && get_userdata($userId) === false) {
-                $parts->revocation->disconnect(false);
+                $components->revocation->disconnect(false);
             }
-            $parts->upkeep->keepAlive();
+            $components->refresher->keepAlive();
             // In case another request has erased its own event.
-            $parts->revocation->resume();
+            $components->revocation->resume();
         }
     }
 

@@ -9,7 +9,7 @@ final class Lock
 {
     private Store $store;
     private string $name;
-    private int $patience;
+    private int $maxWait;
     private int $seconds;
     private string $claim = '';
 
@@ -18,7 +18,7 @@ final class Lock
     {
         $this->name = Store::nameFor('lock', $connectionName);
         $this->store = $store;
-        $this->patience = $timeout;
+        $this->maxWait = $timeout;
         $this->seconds = (Proxy::ATTEMPTS + 2) * $timeout;
     }
 
@@ -30,7 +30,7 @@ final class Lock
 
     public function acquire(bool $wait = true): bool
     {
-        $deadline = time() + ($wait ? $this->patience : 0);
+        $deadline = time() + ($wait ? $this->maxWait : 0);
         while (!$this->take()) {
             if (time() >= $deadline) {
                 return false;

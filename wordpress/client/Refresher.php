@@ -10,21 +10,21 @@ use WP_Error;
 final class Refresher
 {
     /** Below the proxy's `refresh_grace`, so that a lost reply can still be collected. */
-    private const LONGEST_BACKOFF = 600;
+    private const MAX_BACKOFF = 600;
     /** How long a 401 leads to no refresh, once a refresh has failed to cure one. */
     private const UNAUTHORIZED_PAUSE = 600;
     /** Half a day, so that a daily event never skips a quiet site. */
     private const IDLE = 43_200;
 
     private Proxy $proxy;
-    private ConnectionRow $connections;
+    private ConnectionRow $row;
     private Lock $lock;
     private Schedule $schedule;
 
-    public function __construct(Proxy $proxy, ConnectionRow $connections, Lock $lock, Schedule $schedule)
+    public function __construct(Proxy $proxy, ConnectionRow $row, Lock $lock, Schedule $schedule)
     {
         $this->proxy = $proxy;
-        $this->connections = $connections;
+        $this->row = $row;
         $this->lock = $lock;
         $this->schedule = $schedule;
     }
@@ -79,7 +79,7 @@ final class Refresher
                 return $this->refreshNow($connection);
             }
             $connection->unauthorizedAt = time();
-            $this->connections->saveIfUnchanged($connection);
+            $this->row->saveIfUnchanged($connection);
 
             return $connection;
         });
@@ -91,7 +91,7 @@ final class Refresher
             return Words::error('busy', 'busy', ['action' => 'retry']);
         }
         try {
-            return $this->connections->adopt() ? null : Words::error('not_saved', 'not_saved');
+            return $this->row->adopt() ? null : Words::error('not_saved', 'not_saved');
         } finally {
             $this->lock->release();
         }
@@ -100,12 +100,12 @@ final class Refresher
     /** The stored connection, alive or not. A row in an older form is saved again while it can still be read. */
     public function load(): ?Connection
     {
-        $connection = $this->connections->load();
+        $connection = $this->row->load();
         if ($connection === null || !$connection->outdated || !$this->lock->acquire(false)) {
             return $connection;
         }
         try {
-            $this->connections->saveIfUnchanged($connection);
+            $this->row->saveIfUnchanged($connection);
         } finally {
             $this->lock->release();
         }
@@ -148,7 +148,7 @@ final class Refresher
             if (function_exists('ignore_user_abort')) {
                 ignore_user_abort(true);
             }
-            $current = self::alive($this->connections->load());
+            $current = self::alive($this->row->load());
             $unchanged = $current instanceof Connection && $current->tokens === $seen->tokens;
 
             return $unchanged ? $change($current) : $current;
@@ -165,14 +165,14 @@ final class Refresher
         }
         $before = $connection->tokens;
         $reply = $this->askProxy($connection);
-        if ($this->connections->saveIfUnchanged($connection) && $reply->error === '') {
+        if ($this->row->saveIfUnchanged($connection) && $reply->error === '') {
             $this->schedule->cancel(Schedule::RESCUE);
             if ($reply->asksToRenew) {
                 $this->renew($connection);
             }
         }
         // After a reconnect, or `token_superseded`, the stored tokens are newer than those that were sent.
-        $current = self::alive($this->connections->load());
+        $current = self::alive($this->row->load());
         if ($current instanceof WP_Error || $current->tokens !== $before) {
             return $current;
         }
@@ -200,7 +200,7 @@ final class Refresher
 
     private function noteFailure(Connection $connection, Reply $reply): void
     {
-        $connection->backOff($reply, self::LONGEST_BACKOFF);
+        $connection->backOff($reply, self::MAX_BACKOFF);
         switch ($reply->action) {
             case 'retry':
                 return;
@@ -228,7 +228,7 @@ final class Refresher
             /** @var array<string, string> $install */
             $install = $reply->fields;
             $connection->install = $install;
-            $this->connections->saveIfUnchanged($connection);
+            $this->row->saveIfUnchanged($connection);
         }
     }
 }

@@ -9,9 +9,9 @@ use WP_Error;
 /** Ends a connection here at once, and at the provider as soon as that can be reached. */
 final class Revocation
 {
-    private const LONGEST_BACKOFF = 3600;
+    private const MAX_BACKOFF = 3600;
     /** About a week. */
-    private const MOST_FAILURES = 175;
+    private const MAX_FAILURES = 175;
 
     private Settings $settings;
     private Proxy $proxy;
@@ -77,12 +77,12 @@ final class Revocation
         }
         if (time() >= $connection->retryAt) {
             $reply = $this->askProxy($connection);
-            if ($reply->action !== 'retry' || $connection->failures >= self::MOST_FAILURES) {
+            if ($reply->action !== 'retry' || $connection->failures >= self::MAX_FAILURES) {
                 $this->pending->remove($connection);
 
                 return;
             }
-            $connection->backOff($reply, self::LONGEST_BACKOFF);
+            $connection->backOff($reply, self::MAX_BACKOFF);
             $this->pending->saveIfUnchanged($connection);
         }
         $this->schedule->after($connection->retryAt, Schedule::REVOKE);
@@ -132,7 +132,7 @@ final class Revocation
     private function leaveToCron(Connection $connection, Reply $reply): WP_Error
     {
         $connection->failures = 0;
-        $connection->backOff($reply, self::LONGEST_BACKOFF);
+        $connection->backOff($reply, self::MAX_BACKOFF);
         if (!$this->pending->replace($connection)) {
             return $reply->toError();
         }

@@ -21,7 +21,7 @@ async fn milliseconds_of(wire: &mut Wire<impl AsyncRead + AsyncWrite + Unpin>, t
 }
 
 pub async fn run(lab: &Lab) {
-    let idle = lab.options.pace.idle;
+    let idle = lab.options.profile.idle;
     let mut proxies = Vec::new();
     for _ in 0..PROXIES {
         let server = lab.start(VESTIBULE, Link::DistantTls).await;

@@ -8,7 +8,7 @@ use crate::servers::{Kind, Lab, Link, PROXY_CUSTODY, Setup, VESTIBULE};
 use crate::sites::api_headers;
 use crate::work::{CONNECTIONS, Load, MOST, Work};
 
-const LONGEST_STEP: Duration = Duration::from_secs(60);
+const MAX_STEP: Duration = Duration::from_secs(60);
 
 pub async fn run(lab: &Lab) {
     table(&["Vestibule after", "Peak memory, MB"]);
@@ -24,8 +24,8 @@ async fn many_installs(lab: &Lab, kind: Kind, work: Work<'_>, what: &str) {
     let server = lab.start(kind, Link::Plain).await;
     let mut load = Load::new(lab, &server, work, CONNECTIONS).await;
     let mut installs = 0;
-    for total in lab.options.pace.install_totals {
-        let measured = load.drive(total - installs, LONGEST_STEP).await;
+    for total in lab.options.profile.install_totals {
+        let measured = load.drive(total - installs, MAX_STEP).await;
         installs += measured.done;
         println!("| {installs} installs, {what} | {:.1} |", measured.peak_megabytes);
     }
@@ -36,7 +36,7 @@ async fn many_connections(lab: &Lab) {
         let server = lab.start(VESTIBULE, Link::Plain).await;
         let headers = api_headers(&mut server.connect().await).await;
         let mut load = Load::new(lab, &server, Work::SmallApiCall("/api/small", &headers), connections).await;
-        let peak = load.drive(MOST, lab.options.pace.round).await.peak_megabytes;
+        let peak = load.drive(MOST, lab.options.profile.round).await.peak_megabytes;
         println!("| `/api` on {connections} connections | {peak:.1} |");
     }
 }

@@ -18,7 +18,7 @@ pub async fn run(lab: &Lab) {
         ("bare poem", Kind::BarePoem { logs: true }, Work::Get(&site.connect, "302", "state=x")),
     ];
     let mut times = contenders.map(|_| Vec::new());
-    for _ in 0..lab.options.pace.starts {
+    for _ in 0..lab.options.profile.starts {
         for ((_, kind, work), times) in contenders.iter().zip(&mut times) {
             let server = lab.start(*kind, Link::Plain).await;
             Worker::new(lab, &server, *work).await.once().await;

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use askama::Template;
 use clap::{Args, ValueEnum};
 
-use super::Outcome;
+use super::CommandResult;
 use super::serve::block_on;
 use crate::config::{DEFAULT_FILE, is_app_name, preset};
 use crate::rules::secure_url;
@@ -81,7 +81,7 @@ enum Provider {
     Custom,
 }
 
-pub fn run(options: &Options) -> Outcome {
+pub fn run(options: &Options) -> CommandResult {
     let (provider, usual_name, setup) = match (&options.issuer, options.provider.as_deref().unwrap_or("stora")) {
         (Some(issuer), _) => {
             let found = block_on(async { Ok(discovery::provider_settings(issuer).await?) });

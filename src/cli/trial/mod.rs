@@ -10,7 +10,7 @@ use clap::Args;
 use console::Console;
 use steps::Trial;
 
-use super::{Outcome, Settings, serve};
+use super::{CommandResult, Settings, serve};
 
 #[derive(Args)]
 pub struct Options {
@@ -29,7 +29,7 @@ pub struct Options {
     settings: Settings,
 }
 
-pub fn run(options: &Options) -> Outcome {
+pub fn run(options: &Options) -> CommandResult {
     let mut config = options.settings.load()?;
     let known = config.apps.keys().cloned().collect::<Vec<_>>().join(", ");
     let app = config.apps.get_mut(&options.app);

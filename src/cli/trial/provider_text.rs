@@ -7,7 +7,7 @@ use crate::provider::token::Reply;
 use crate::rules::encode;
 
 const HIDDEN: &str = "[hidden]";
-const MOST_CHARACTERS: usize = 600;
+const MAX_CHARACTERS: usize = 600;
 
 pub fn of_callback(reply: &CallbackParams) -> Option<String> {
     let errors = reply.0.iter().filter(|(name, _)| name.contains("error"));
@@ -67,5 +67,5 @@ fn cleaned(text: &str, secrets: &[String]) -> String {
         if looks_random { piece.replacen(word, HIDDEN, 1) } else { piece.to_owned() }
     });
     let text: String = pieces.collect();
-    text.chars().take(MOST_CHARACTERS).map(|c| if c.is_control() { ' ' } else { c }).collect()
+    text.chars().take(MAX_CHARACTERS).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

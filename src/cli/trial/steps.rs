@@ -16,7 +16,7 @@ use crate::memory::unix_now;
 use crate::net::Stream;
 use crate::provider::Outbound;
 use crate::provider::api::ApiCall;
-use crate::provider::token::{Call, Draft, Operation, Reply};
+use crate::provider::token::{Call, CallBuilder, Operation, Reply};
 use crate::rules::{ApiRule, ApiTarget, Cause, Refusal};
 use crate::seal::{self, ProviderToken};
 
@@ -101,8 +101,8 @@ impl<'a> Trial<'a> {
         let others = [ClientAuth::Post, ClientAuth::Basic, ClientAuth::BasicRaw, ClientAuth::BasicSecret];
         let others = others.into_iter().filter(|style| *style != app.token.client_auth && app.secret().is_ok());
         for style in [app.token.client_auth].into_iter().chain(others) {
-            let draft = Draft { app, step: Step::Code, place: self.code.context().place(), now: unix_now() };
-            let call = draft.for_code(&made_up, app.authorize.pkce.then_some(&made_up), style)?;
+            let builder = CallBuilder { app, step: Step::Code, place: self.code.context().place(), now: unix_now() };
+            let call = builder.for_code(&made_up, app.authorize.pkce.then_some(&made_up), style)?;
             if self
                 .ask(call, Operation::Exchange)
                 .await

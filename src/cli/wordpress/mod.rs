@@ -9,7 +9,7 @@ use std::{fs, io};
 use clap::Args;
 use names::Names;
 
-use super::{Outcome, Settings, app_named};
+use super::{CommandResult, Settings, app_named};
 
 macro_rules! example {
     ($folder:literal: $($name:literal),*) => {
@@ -43,13 +43,13 @@ pub struct Options {
     settings: Settings,
 }
 
-pub fn run(options: &Options) -> Outcome {
+pub fn run(options: &Options) -> CommandResult {
     let names = Names::new(&options.name, &options.app);
     let folder = options.output.clone().unwrap_or_else(|| names.slug.clone().into());
     if options.update { update(&folder, names) } else { create(options, &folder, &names) }
 }
 
-fn create(options: &Options, folder: &Path, names: &Names) -> Outcome {
+fn create(options: &Options, folder: &Path, names: &Names) -> CommandResult {
     let config = options.settings.load()?;
     let (app, shown) = (app_named(&config, &options.app)?, folder.display());
     if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
@@ -68,7 +68,7 @@ fn create(options: &Options, folder: &Path, names: &Names) -> Outcome {
 }
 
 /// The namespace and the text domain are read from the old client, because the vendor may have chosen others.
-fn update(folder: &Path, names: Names) -> Outcome {
+fn update(folder: &Path, names: Names) -> CommandResult {
     let [client, new, old] = ["vestibule", "vestibule.new", "vestibule.old"].map(|name| folder.join(name));
     let words = fs::read_to_string(client.join("Words.php")).unwrap_or_default();
     let between = |start: &str, end: &str| Some(words.split_once(start)?.1.split_once(end)?.0.to_owned());

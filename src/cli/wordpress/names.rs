@@ -4,7 +4,7 @@ use sha2::{Digest, Sha256};
 use unicode_normalization::UnicodeNormalization;
 
 /// `return_prefix` has room for this and an underscore.
-const LONGEST_SLUG: usize = 31;
+const MAX_SLUG_LENGTH: usize = 31;
 
 const COMPOUND_KEYWORDS: &str = "callable elseif endfor endforeach endif endswitch endwhile foreach goto instanceof \
                                  insteadof interface isset namespace readonly unset";
@@ -37,9 +37,9 @@ impl Names {
         }
         let mut slug = words.join("-").to_ascii_lowercase();
         // Two plugins with one prefix would share their connection.
-        if slug.len() > LONGEST_SLUG {
+        if slug.len() > MAX_SLUG_LENGTH {
             let hash = Sha256::digest(&slug);
-            slug = format!("{}-{:02x}{:02x}", slug[..LONGEST_SLUG - 5].trim_end_matches('-'), hash[0], hash[1]);
+            slug = format!("{}-{:02x}{:02x}", slug[..MAX_SLUG_LENGTH - 5].trim_end_matches('-'), hash[0], hash[1]);
         }
         // One word alone may be a keyword of PHP too.
         if words.len() == 1 || COMPOUND_KEYWORDS.split(' ').any(|keyword| words.concat().eq_ignore_ascii_case(keyword))

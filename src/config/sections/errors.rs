@@ -8,7 +8,7 @@ settings! {
         /// is built in.
         reconnect_errors: Vec<ErrorRule> = meaning(Meaning::DeadGrant);
         /// The trouble will pass, and the grant lives. `server_error` and `temporarily_unavailable` are built in.
-        retry_errors: Vec<ErrorRule> = meaning(Meaning::Passing);
+        retry_errors: Vec<ErrorRule> = meaning(Meaning::Transient);
         /// The authorization code is bad. The errors that mean a dead grant count too.
         bad_code_errors: Vec<ErrorRule> = meaning(Meaning::BadCode);
         /// Your credentials or settings are wrong. `invalid_client`, `unauthorized_client` and
@@ -29,14 +29,14 @@ impl ErrorLists {
         // Named in full, so that a new list cannot be forgotten here.
         let Self {
             reconnect_errors: dead,
-            retry_errors: passing,
+            retry_errors: transient,
             bad_code_errors: bad_code,
             misconfigured_errors: misconfigured,
             throttle_errors: throttled,
             already_revoked_errors: revoked,
             expired_token_errors: expired,
         } = self;
-        [dead, passing, bad_code, misconfigured, throttled, revoked, expired].into_iter().flatten()
+        [dead, transient, bad_code, misconfigured, throttled, revoked, expired].into_iter().flatten()
     }
 }
 
@@ -46,7 +46,7 @@ pub enum Meaning {
     Throttled,
     Misconfigured,
     BadCode,
-    Passing,
+    Transient,
     TokenExpired,
     AlreadyRevoked,
     DeadGrant,

@@ -6,7 +6,7 @@ pub use params::CallbackParams;
 use params::code_param;
 
 use super::begin::purposes;
-use super::findings::{Origin, WayBack};
+use super::findings::{BackLink, FlowSource};
 use super::redeem::code_hash;
 use super::{Entrance, Findings, Snapshot};
 use crate::claims::cookie::CookieValue;
@@ -60,7 +60,7 @@ pub fn callback(
         Ok((location, stage)) => {
             let for_device = match &flow.kind {
                 FlowKind::Device(device) => {
-                    offer_way_back(findings, app, &flow, "flow_expired");
+                    offer_back_link(findings, app, &flow, "flow_expired");
                     Some((device.ticket.clone(), stage.unwrap_or(DeviceStage::Denied)))
                 }
                 _ => None,
@@ -69,32 +69,32 @@ pub fn callback(
         }
         Err(refusal) if is_admitted => {
             let error = if refusal.cause == Cause::FlowExpired { "flow_expired" } else { "server_error" };
-            offer_way_back(findings, app, &flow, error);
+            offer_back_link(findings, app, &flow, error);
             Err(refusal)
         }
         Err(refusal) => Err(refusal),
     }
 }
 
-fn offer_way_back(findings: &Findings, app: &App, flow: &Flow, error: &str) {
+fn offer_back_link(findings: &Findings, app: &App, flow: &Flow, error: &str) {
     let leads_to = match &flow.kind {
-        FlowKind::Device(_) => Origin::DevicePage,
+        FlowKind::Device(_) => FlowSource::DevicePage,
         FlowKind::Standard(..) if flow.callback_url.has_private_scheme() || flow.callback_url.is_on_this_computer() => {
-            Origin::App
+            FlowSource::App
         }
-        _ => Origin::Site(flow.callback_url.host().to_owned()),
+        _ => FlowSource::Site(flow.callback_url.host().to_owned()),
     };
     let url = match leads_to {
-        Origin::DevicePage => flow.callback_url.as_str().to_owned(),
+        FlowSource::DevicePage => flow.callback_url.as_str().to_owned(),
         _ => return_url(app, flow, &[("error", error)]),
     };
-    findings.offer_way_back(WayBack { url, leads_to });
+    findings.offer_back_link(BackLink { url, leads_to });
 }
 
 /// Where the browser goes. A device's code stays out of that URL, and comes beside it.
-type Answer = (String, Option<DeviceStage>);
+type Redirect = (String, Option<DeviceStage>);
 
-fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) -> Result<Answer, Refusal> {
+fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) -> Result<Redirect, Refusal> {
     // RFC 9207 §2.4
     let place = Place { region: None, account: flow.account.as_ref() };
     if let Some(issuer) = &app.authorize.issuer
@@ -213,7 +213,7 @@ fn return_with_code(
     flow: &Flow,
     code: &str,
     context: GrantContext,
-) -> Result<Answer, Refusal> {
+) -> Result<Redirect, Refusal> {
     let Snapshot { keys, lifetimes, now, .. } = snapshot;
     let url = match &flow.kind {
         FlowKind::Device(_) => {

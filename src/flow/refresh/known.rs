@@ -9,14 +9,14 @@ use crate::rules::Identity;
 use crate::seal::{self, Digest, ProviderToken};
 
 #[derive(Default)]
-pub struct Known {
+pub struct TokenState {
     pub is_dead: bool,
     /// Set once the site has used the token that replaced this one.
     pub successor: Option<Successor>,
     pub answer: Option<Answer>,
 }
 
-impl Known {
+impl TokenState {
     pub fn or(self, other: Self) -> Self {
         Self {
             is_dead: self.is_dead || other.is_dead,
@@ -70,12 +70,12 @@ pub struct Answer {
     extra: Box<str>,
     answered_at: u64,
     #[serde(rename = "audience")]
-    pub given_to: GivenTo,
+    pub recipients: Recipients,
 }
 
 /// A token that does not rotate can just be refreshed again, and its site expects a new access token each time.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub enum GivenTo {
+pub enum Recipients {
     /// The token rotated, so nothing else can take this answer's place.
     Everyone,
     /// Its caller left before it came.
@@ -85,10 +85,10 @@ pub enum GivenTo {
 }
 
 impl Answer {
-    pub fn new(grant: &Grant, given_to: GivenTo, now: u64) -> Self {
+    pub fn new(grant: &Grant, recipients: Recipients, now: u64) -> Self {
         let mut grant = grant.clone();
         let extra = Value::from(std::mem::take(&mut grant.extra)).to_string().into();
-        Self { grant, extra, answered_at: now, given_to }
+        Self { grant, extra, answered_at: now, recipients }
     }
 
     /// Gives up the fields of `extra` that do not fit in this many bytes.

@@ -4,9 +4,9 @@ mod known;
 mod pacing;
 mod step;
 
-pub use known::{Answer, Change, GivenTo, Known, Partner, Reissued, Successor};
-pub use pacing::Allowance;
-pub use step::{Lease, Outcome, Refresh, Turn};
+pub use known::{Answer, Change, Partner, Recipients, Reissued, Successor, TokenState};
+pub use pacing::Budget;
+pub use step::{Lease, Refresh, RefreshResult, RefreshStep};
 
 use super::unseal::open_sealed_refresh;
 use super::{Findings, Grant, Install, Snapshot, UnsealedToken};

@@ -12,10 +12,10 @@ use crate::seal::{self, Digest};
 
 const BURST: u64 = 10;
 /// The refresh token carries these fields, and must stay short enough to store.
-const MOST_EXTRA_BYTES: usize = 1024;
+const MAX_EXTRA_BYTES: usize = 1024;
 
 #[derive(Clone)]
-pub struct Allowance {
+pub struct Budget {
     pace: Pace,
     /// The tokens that go with `pace.last_reply`.
     latest: Option<Box<Grant>>,
@@ -24,7 +24,7 @@ pub struct Allowance {
     to_revoke: Option<Box<Successor>>,
 }
 
-impl Allowance {
+impl Budget {
     /// `remembered` is what this replica knows of a token that does not rotate, whose client may keep its first copy.
     pub fn of(unsealed: &UnsealedToken, digest: Digest, remembered: Option<Self>) -> Self {
         // A reconnect may bring the same refresh token, so the first access token tells the two grants apart.
@@ -52,7 +52,7 @@ impl Allowance {
 
     pub fn bytes(&self) -> usize {
         let to_revoke = self.to_revoke.as_deref().map_or(0, Successor::bytes);
-        self.latest.as_ref().map_or(0, |grant| grant.bytes() + MOST_EXTRA_BYTES) + to_revoke
+        self.latest.as_ref().map_or(0, |grant| grant.bytes() + MAX_EXTRA_BYTES) + to_revoke
     }
 
     /// The tokens that the client is using now, if a revoke needs them.
@@ -85,7 +85,7 @@ impl Allowance {
     /// Charges the call that gave this grant, which then carries what is left.
     pub fn spend(self, app: &App, grant: &mut Grant, interval: u64, now: u64) -> Self {
         let full_at = (self.pace.full_at.max(now) + interval).min(now + Self::lifetime(interval));
-        let may_be_repeated = is_spent(full_at, interval, now) && grant.bytes() + MOST_EXTRA_BYTES <= MAX_TOKEN_LENGTH;
+        let may_be_repeated = is_spent(full_at, interval, now) && grant.bytes() + MAX_EXTRA_BYTES <= MAX_TOKEN_LENGTH;
         let last_reply = may_be_repeated.then(|| LastReply {
             issued_at: now,
             life: grant.expires_in,
@@ -114,7 +114,7 @@ fn plain_fields(extra: &Map<String, Value>) -> Map<String, Value> {
             || value.is_array()
             || ["token", "expir"].iter().any(|word| name.to_lowercase().contains(word)))
     };
-    let mut fits = fits_in(MOST_EXTRA_BYTES);
+    let mut fits = fits_in(MAX_EXTRA_BYTES);
     let kept = extra.iter().filter(|(name, value)| is_plain(name, value) && fits(name, value));
     kept.map(|(name, value)| (name.clone(), value.clone())).collect()
 }

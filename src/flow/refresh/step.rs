@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::{Answer, Change, GivenTo, Known, Partner, Successor};
+use super::{Answer, Change, Partner, Recipients, Successor, TokenState};
 use crate::flow::{Grant, UnsealedToken};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
-pub type Outcome = Result<Grant, Refusal>;
+pub type RefreshResult = Result<Grant, Refusal>;
 
 /// The right to call the provider with one refresh token.
 #[derive(Clone, PartialEq)]
@@ -23,9 +23,9 @@ pub enum Lease {
     NotShared,
 }
 
-pub enum Turn {
+pub enum RefreshStep {
     /// With what to record as it is given.
-    Answer(Box<Outcome>, Vec<Change>),
+    Answer(Box<RefreshResult>, Vec<Change>),
     CallProvider,
     /// Look again in a moment.
     Wait,
@@ -37,19 +37,19 @@ pub struct Refresh {
     pub digest: Digest,
     unsealed: UnsealedToken,
     /// How long it waits for another replica.
-    patience: Duration,
+    max_wait: Duration,
     /// The lease that it last waited for.
     awaited: Option<String>,
 }
 
 impl Refresh {
-    pub fn new(owner: Identity, unsealed: UnsealedToken, patience: Duration) -> Self {
-        Self { digest: owner.digest_of(&unsealed.token), owner, unsealed, patience, awaited: None }
+    pub fn new(owner: Identity, unsealed: UnsealedToken, max_wait: Duration) -> Self {
+        Self { digest: owner.digest_of(&unsealed.token), owner, unsealed, max_wait, awaited: None }
     }
 
     /// What is remembered outranks the lease, so a replica that has lost Redis still gives its own answers.
-    pub fn next_turn(&mut self, known: Known, lease: &Lease, waited: Duration, now: u64) -> Turn {
-        let refuse = |refusal| Turn::Answer(Box::new(Err(refusal)), Vec::new());
+    pub fn next_step(&mut self, known: TokenState, lease: &Lease, waited: Duration, now: u64) -> RefreshStep {
+        let refuse = |refusal| RefreshStep::Answer(Box::new(Err(refusal)), Vec::new());
         if known.is_dead {
             return refuse(Cause::GrantDead.because("The provider has already said that the grant has ended."));
         }
@@ -58,24 +58,24 @@ impl Refresh {
             return refuse(Cause::Superseded.because(description).retry_after(1));
         }
         if let Some(answer) = known.answer.filter(|answer| self.may_have(answer)) {
-            let taken = (answer.given_to == GivenTo::NextCaller).then_some(Change::AnswerTaken(self.digest));
-            return Turn::Answer(Box::new(Ok(answer.into_grant(now))), taken.into_iter().collect());
+            let taken = (answer.recipients == Recipients::NextCaller).then_some(Change::AnswerTaken(self.digest));
+            return RefreshStep::Answer(Box::new(Ok(answer.into_grant(now))), taken.into_iter().collect());
         }
         match lease {
-            Lease::Ours(_) | Lease::NotShared => Turn::CallProvider,
+            Lease::Ours(_) | Lease::NotShared => RefreshStep::CallProvider,
             Lease::Unknown | Lease::Free => refuse(Refusal::memory_is_down()),
-            Lease::Theirs(_) if waited >= self.patience => refuse(Refusal::timed_out()),
+            Lease::Theirs(_) if waited >= self.max_wait => refuse(Refusal::timed_out()),
             Lease::Theirs(name) => {
                 self.awaited = Some(name.clone());
-                Turn::Wait
+                RefreshStep::Wait
             }
         }
     }
 
     fn may_have(&self, answer: &Answer) -> bool {
-        match &answer.given_to {
-            GivenTo::Everyone | GivenTo::NextCaller => true,
-            GivenTo::WaitersOf(lease) => self.awaited.as_ref() == Some(lease),
+        match &answer.recipients {
+            Recipients::Everyone | Recipients::NextCaller => true,
+            Recipients::WaitersOf(lease) => self.awaited.as_ref() == Some(lease),
         }
     }
 
@@ -94,21 +94,27 @@ impl Refresh {
     }
 
     /// What to record of the provider's answer.
-    pub fn changes_after(&self, outcome: &Outcome, lease: &Lease, caller_has_left: bool, now: u64) -> Vec<Change> {
+    pub fn changes_after(
+        &self,
+        outcome: &RefreshResult,
+        lease: &Lease,
+        caller_has_left: bool,
+        now: u64,
+    ) -> Vec<Change> {
         let grant = match outcome {
             Ok(grant) if grant.is_a_repeat => return Vec::new(),
             Ok(grant) => grant,
             Err(refusal) if refusal.cause == Cause::GrantDead => return vec![Change::Dead(self.digest)],
             Err(_) => return Vec::new(),
         };
-        let given_to = match lease {
-            _ if grant.predecessor.is_some() => Some(GivenTo::Everyone),
-            _ if caller_has_left => Some(GivenTo::NextCaller),
-            Lease::Ours(name) => Some(GivenTo::WaitersOf(name.clone())),
+        let recipients = match lease {
+            _ if grant.predecessor.is_some() => Some(Recipients::Everyone),
+            _ if caller_has_left => Some(Recipients::NextCaller),
+            Lease::Ours(name) => Some(Recipients::WaitersOf(name.clone())),
             _ => None,
         };
         let answered =
-            given_to.map(|given_to| Change::Answered(self.digest, Box::new(Answer::new(grant, given_to, now))));
+            recipients.map(|recipients| Change::Answered(self.digest, Box::new(Answer::new(grant, recipients, now))));
         let access = seal::fingerprint(grant.access_token.expose());
         let paired = grant.refresh_token.as_ref().map(|token| self.pair(&access, token, grant.predecessor));
         answered.into_iter().chain(paired).collect()
@@ -124,26 +130,26 @@ impl Refresh {
 mod tests {
     use super::*;
 
-    const PATIENCE: Duration = Duration::from_secs(10);
+    const MAX_WAIT: Duration = Duration::from_secs(10);
 
     fn refresh() -> Refresh {
         let unsealed = UnsealedToken::bare(ProviderToken::new("refresh"), Default::default());
-        Refresh::new(Identity::new("shop", "id".into(), []), unsealed, PATIENCE)
+        Refresh::new(Identity::new("shop", "id".into(), []), unsealed, MAX_WAIT)
     }
 
-    fn answer(given_to: GivenTo) -> Known {
+    fn answer(recipients: Recipients) -> TokenState {
         let grant = Grant::bare(ProviderToken::new("access"), Some(60));
-        Known { answer: Some(Answer::new(&grant, given_to, 1000)), ..Known::default() }
+        TokenState { answer: Some(Answer::new(&grant, recipients, 1000)), ..TokenState::default() }
     }
 
-    fn summary(refresh: &mut Refresh, known: Known, lease: &Lease, waited: Duration) -> String {
-        match refresh.next_turn(known, lease, waited, 1020) {
-            Turn::Answer(outcome, changes) => match *outcome {
+    fn summary(refresh: &mut Refresh, known: TokenState, lease: &Lease, waited: Duration) -> String {
+        match refresh.next_step(known, lease, waited, 1020) {
+            RefreshStep::Answer(outcome, changes) => match *outcome {
                 Ok(grant) => format!("{} s left, {} changes", grant.expires_in.unwrap(), changes.len()),
                 Err(refusal) => <&str>::from(refusal.cause).to_owned(),
             },
-            Turn::CallProvider => "call".to_owned(),
-            Turn::Wait => "wait".to_owned(),
+            RefreshStep::CallProvider => "call".to_owned(),
+            RefreshStep::Wait => "wait".to_owned(),
         }
     }
 
@@ -156,19 +162,22 @@ mod tests {
             access_expires_at: None,
         };
         for (lease, waited, unanswered) in [
-            (Lease::Ours("a".into()), PATIENCE, "call"),
+            (Lease::Ours("a".into()), MAX_WAIT, "call"),
             (Lease::NotShared, Duration::ZERO, "call"),
             (Lease::Theirs("b".into()), Duration::ZERO, "wait"),
-            (Lease::Theirs("b".into()), PATIENCE, "provider_timeout"),
+            (Lease::Theirs("b".into()), MAX_WAIT, "provider_timeout"),
             (Lease::Unknown, Duration::ZERO, "shared_memory_down"),
         ] {
             for (known, expected) in [
-                (Known { is_dead: true, successor: Some(successor()), ..answer(GivenTo::Everyone) }, "grant_dead"),
-                (Known { successor: Some(successor()), ..answer(GivenTo::Everyone) }, "superseded"),
-                (answer(GivenTo::Everyone), "40 s left, 0 changes"),
-                (answer(GivenTo::NextCaller), "40 s left, 1 changes"),
-                (answer(GivenTo::WaitersOf("b".into())), unanswered),
-                (Known::default(), unanswered),
+                (
+                    TokenState { is_dead: true, successor: Some(successor()), ..answer(Recipients::Everyone) },
+                    "grant_dead",
+                ),
+                (TokenState { successor: Some(successor()), ..answer(Recipients::Everyone) }, "superseded"),
+                (answer(Recipients::Everyone), "40 s left, 0 changes"),
+                (answer(Recipients::NextCaller), "40 s left, 1 changes"),
+                (answer(Recipients::WaitersOf("b".into())), unanswered),
+                (TokenState::default(), unanswered),
             ] {
                 assert_eq!(summary(&mut refresh(), known, &lease, waited), expected);
             }
@@ -179,8 +188,11 @@ mod tests {
     fn an_answer_for_those_who_waited_goes_only_to_the_waiters_of_that_lease() {
         for (answered_under, expected) in [("b", "40 s left, 0 changes"), ("earlier", "call")] {
             let mut refresh = refresh();
-            assert_eq!(summary(&mut refresh, Known::default(), &Lease::Theirs("b".into()), Duration::ZERO), "wait");
-            let known = answer(GivenTo::WaitersOf(answered_under.into()));
+            assert_eq!(
+                summary(&mut refresh, TokenState::default(), &Lease::Theirs("b".into()), Duration::ZERO),
+                "wait"
+            );
+            let known = answer(Recipients::WaitersOf(answered_under.into()));
             assert_eq!(summary(&mut refresh, known, &Lease::Ours("a".into()), Duration::ZERO), expected);
         }
     }

@@ -11,16 +11,16 @@ use serde::{Deserialize, Serialize};
 use super::{Revocable, RevokeAnswer, TokenKind};
 use crate::config::{App, RevokeToken};
 use crate::flow::UnsealedToken;
-use crate::flow::refresh::{Outcome, Partner, Successor};
+use crate::flow::refresh::{Partner, RefreshResult, Successor};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
 /// How often a revoke may be overtaken by a refresh, and how often it may refresh each time.
-const MOST_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 3;
 /// Twice the chain that an install can make within the grace, at the default rate and with no pacing.
-const MOST_SUCCESSORS: usize = 20_000;
+const MAX_SUCCESSORS: usize = 20_000;
 /// Each costs a provider call.
-const MOST_EARLIER_TOKENS: usize = 8;
+const MAX_EARLIER_TOKENS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Revocation {
@@ -40,10 +40,10 @@ pub enum RevokeStep {
     Refresh(Box<UnsealedToken>),
     /// For `revoked`.
     Revoke(TokenKind, ProviderToken),
-    End(Ending),
+    End(RevokeOutcome),
 }
 
-pub struct Ending {
+pub struct RevokeOutcome {
     pub revocation: Revocation,
     /// The refresh tokens to mark as dead.
     pub dead: Vec<Digest>,
@@ -53,14 +53,14 @@ pub struct Ending {
     pub marks: Vec<Digest>,
 }
 
-impl Ending {
+impl RevokeOutcome {
     fn with_no_trace(revocation: Revocation) -> RevokeStep {
         RevokeStep::End(Self { revocation, dead: Vec::new(), newest: None, marks: Vec::new() })
     }
 }
 
-type Next = Result<RevokeStep, Refusal>;
-type Said = Result<RevokeAnswer, Refusal>;
+type NextStep = Result<RevokeStep, Refusal>;
+type RevokeResult = Result<RevokeAnswer, Refusal>;
 
 /// What is to be done with the newest tokens, unless the step under way finds newer ones.
 #[derive(Clone)]
@@ -70,7 +70,7 @@ enum Stage {
     RevokingNewest(Vec<(TokenKind, ProviderToken)>, RevokeAnswer),
     /// The provider refused an access token, which may have ended early. A refresh gives another, or shows that the
     /// grant is dead.
-    Doubting(Said),
+    Verifying(RevokeResult),
     /// A refresh may have overtaken the revoke on its way to the provider.
     Concluded(Revocation),
     RevokingEarlier(Revocation),
@@ -78,8 +78,8 @@ enum Stage {
 
 /// What a refresh has shown of the grant.
 #[derive(Clone, Copy, PartialEq)]
-enum Pulse {
-    Untaken,
+enum Liveness {
+    Unknown,
     Alive,
     Dead,
 }
@@ -102,7 +102,7 @@ pub struct Disconnect<'a> {
     /// Names the refresh tokens that `newest` has replaced, even those that are known only by name.
     rotated_away: Vec<Digest>,
     stage: Stage,
-    pulse: Pulse,
+    liveness: Liveness,
     /// Successors followed in a row, refreshes in this round, and rounds that were overtaken.
     hops: usize,
     refreshes: usize,
@@ -122,7 +122,7 @@ impl<'a> Disconnect<'a> {
             access_tokens_seen: Vec::new(),
             now,
             stage: Stage::Preparing,
-            pulse: Pulse::Untaken,
+            liveness: Liveness::Unknown,
             hops: 0,
             refreshes: 0,
             overtaken: 0,
@@ -142,15 +142,15 @@ impl<'a> Disconnect<'a> {
         RevokeStep::FindMark(self.note_newest())
     }
 
-    pub fn found_mark(&mut self, ended: Option<Revocation>) -> Next {
+    pub fn found_mark(&mut self, ended: Option<Revocation>) -> NextStep {
         match (ended, &self.newest.access_token) {
-            (Some(revocation), _) => Ok(Ending::with_no_trace(revocation)),
+            (Some(revocation), _) => Ok(RevokeOutcome::with_no_trace(revocation)),
             (None, Some(token)) => Ok(RevokeStep::FindPartner(token.clone())),
             (None, None) => self.look_for_successor(),
         }
     }
 
-    pub fn found_partner(&mut self, partner: Option<Partner>) -> Next {
+    pub fn found_partner(&mut self, partner: Option<Partner>) -> NextStep {
         if let Some(Partner { refresh_token, predecessor }) = partner {
             self.rotated_away.extend(predecessor);
             (self.newest.refresh_token, self.newest.hides_refresh_token) = (Some(refresh_token), false);
@@ -159,20 +159,20 @@ impl<'a> Disconnect<'a> {
         self.look_for_successor()
     }
 
-    pub fn found_successor(&mut self, successor: Option<Successor>) -> Next {
+    pub fn found_successor(&mut self, successor: Option<Successor>) -> NextStep {
         let Some(successor) = successor.filter(|successor| !self.has_reached(successor)) else {
             return match std::mem::take(&mut self.hops) {
-                0 => self.go_on(),
+                0 => self.advance(),
                 _ => self.start_over(),
             };
         };
         self.hops += 1;
-        if self.hops >= MOST_SUCCESSORS {
+        if self.hops >= MAX_SUCCESSORS {
             return Err(keeps_being_refreshed());
         }
         // The provider also calls a token dead that another replica has just rotated.
-        if self.pulse == Pulse::Dead {
-            self.pulse = Pulse::Untaken;
+        if self.liveness == Liveness::Dead {
+            self.liveness = Liveness::Unknown;
         }
         let is_near = successor.expires_in.is_some_and(|seconds| seconds <= Revocable::EXPIRY_MARGIN);
         self.newest.access_may_have_expired = is_near || successor.access_token.is_none();
@@ -180,11 +180,11 @@ impl<'a> Disconnect<'a> {
         self.look_for_successor()
     }
 
-    pub fn refreshed(&mut self, outcome: Outcome) -> Next {
+    pub fn refreshed(&mut self, outcome: RefreshResult) -> NextStep {
         let refusal = match outcome {
             Ok(mut grant) => {
                 (self.newest.token_host, self.newest.context.region) = (grant.token_host.take(), grant.region.take());
-                (self.pulse, self.newest.access_may_have_expired) = (Pulse::Alive, false);
+                (self.liveness, self.newest.access_may_have_expired) = (Liveness::Alive, false);
                 Successor::of(grant).into_iter().for_each(|successor| self.move_on_to(successor));
                 return self.start_over();
             }
@@ -192,40 +192,40 @@ impl<'a> Disconnect<'a> {
         };
         match refusal.cause {
             Cause::Superseded => return self.look_for_successor(),
-            Cause::GrantDead => self.pulse = Pulse::Dead,
+            Cause::GrantDead => self.liveness = Liveness::Dead,
             // Some providers have no known code for a dead grant, so the revoke itself must tell.
             Cause::UnlistedError if !self.newest_to_send().is_empty() => {}
             _ => return Err(refusal),
         }
-        self.go_on()
+        self.advance()
     }
 
-    pub fn revoked(&mut self, said: Said) -> Next {
-        match (&mut self.stage, said) {
+    pub fn revoked(&mut self, result: RevokeResult) -> NextStep {
+        match (&mut self.stage, result) {
             (Stage::RevokingNewest(_, worst), Ok(answer)) => *worst = answer.max(*worst),
-            (Stage::RevokingNewest(..), Err(refusal)) => return self.doubt_or_conclude(Err(refusal)),
-            (_, said) => self.note_answer_for_earlier(said)?,
+            (Stage::RevokingNewest(..), Err(refusal)) => return self.verify_or_conclude(Err(refusal)),
+            (_, result) => self.note_answer_for_earlier(result)?,
         }
-        self.go_on()
+        self.advance()
     }
 
-    fn go_on(&mut self) -> Next {
+    fn advance(&mut self) -> NextStep {
         match &mut self.stage {
             Stage::Preparing => self.prepare(),
             Stage::RevokingNewest(unsent, worst) => match (unsent.is_empty(), *worst) {
-                (true, worst) => self.doubt_or_conclude(Ok(worst)),
+                (true, worst) => self.verify_or_conclude(Ok(worst)),
                 (false, _) => {
                     let (kind, token) = unsent.remove(0);
                     Ok(RevokeStep::Revoke(kind, token))
                 }
             },
-            Stage::Doubting(said) => {
-                let said = said.clone();
-                self.conclude(said)
+            Stage::Verifying(result) => {
+                let result = result.clone();
+                self.conclude(result)
             }
             &mut Stage::Concluded(revocation) => {
                 self.stage = Stage::RevokingEarlier(revocation);
-                self.go_on()
+                self.advance()
             }
             &mut Stage::RevokingEarlier(revocation) => Ok(match self.earlier.pop_front() {
                 Some((kind, token)) => RevokeStep::Revoke(kind, token),
@@ -234,19 +234,19 @@ impl<'a> Disconnect<'a> {
         }
     }
 
-    fn look_for_successor(&mut self) -> Next {
+    fn look_for_successor(&mut self) -> NextStep {
         match &self.newest.refresh_token {
             Some(token) => Ok(RevokeStep::FindSuccessor(token.clone())),
-            None => self.go_on(),
+            None => self.advance(),
         }
     }
 
     /// There are newer tokens, so what was said of the last ones no longer counts.
-    fn start_over(&mut self) -> Next {
+    fn start_over(&mut self) -> NextStep {
         if matches!(self.stage, Stage::Concluded(_)) {
             (self.overtaken, self.refreshes) = (self.overtaken + 1, 0);
         }
-        if self.overtaken >= MOST_ROUNDS {
+        if self.overtaken >= MAX_ROUNDS {
             return Err(keeps_being_refreshed());
         }
         self.prepare()
@@ -254,7 +254,7 @@ impl<'a> Disconnect<'a> {
 
     /// Refreshes where the provider needs a live access token, or where the token host has changed: a host answers
     /// 200 for a token that it has never seen.
-    fn prepare(&mut self) -> Next {
+    fn prepare(&mut self) -> NextStep {
         let needs_live_access = match self.wanted() {
             None => return Ok(self.end(Revocation::NotPossible)),
             Some(RevokeToken::Refresh) => self.newest.access_may_have_expired,
@@ -265,13 +265,13 @@ impl<'a> Disconnect<'a> {
         // A provider that is sent nothing revokes nothing.
         let worst = if unsent.is_empty() { RevokeAnswer::Declined } else { RevokeAnswer::Gone };
         self.stage = Stage::RevokingNewest(unsent, worst);
-        if needs_live_access || self.host_has_moved() { self.refresh() } else { self.go_on() }
+        if needs_live_access || self.host_has_moved() { self.refresh() } else { self.advance() }
     }
 
-    fn refresh(&mut self) -> Next {
-        let may_refresh = self.app.token.refresh && self.refreshes < MOST_ROUNDS;
+    fn refresh(&mut self) -> NextStep {
+        let may_refresh = self.app.token.refresh && self.refreshes < MAX_ROUNDS;
         let Some(token) = self.newest.refresh_token.clone().filter(|_| may_refresh) else {
-            return self.go_on();
+            return self.advance();
         };
         self.refreshes += 1;
         // Without its predecessor, because the site may never have received this token.
@@ -279,27 +279,27 @@ impl<'a> Disconnect<'a> {
         Ok(RevokeStep::Refresh(Box::new(UnsealedToken { token_host: self.newest.token_host.clone(), ..bare })))
     }
 
-    fn doubt_or_conclude(&mut self, said: Said) -> Next {
-        if was_refused(&said) && self.wanted() == Some(RevokeToken::Access) && self.pulse == Pulse::Untaken {
-            self.stage = Stage::Doubting(said);
+    fn verify_or_conclude(&mut self, result: RevokeResult) -> NextStep {
+        if was_refused(&result) && self.wanted() == Some(RevokeToken::Access) && self.liveness == Liveness::Unknown {
+            self.stage = Stage::Verifying(result);
             return self.refresh();
         }
-        self.conclude(said)
+        self.conclude(result)
     }
 
-    fn conclude(&mut self, said: Said) -> Next {
-        self.stage = Stage::Concluded(self.verdict(said)?);
+    fn conclude(&mut self, result: RevokeResult) -> NextStep {
+        self.stage = Stage::Concluded(self.verdict(result)?);
         self.look_for_successor()
     }
 
-    fn verdict(&self, said: Said) -> Result<Revocation, Refusal> {
+    fn verdict(&self, result: RevokeResult) -> Result<Revocation, Refusal> {
         let Revocable { hides_access_token, hides_refresh_token, .. } = self.newest;
         // Where each token ends by itself, a dead refresh token does not speak for the access token.
         let one_by_one = self.wanted() == Some(RevokeToken::Both);
-        if was_refused(&said) && self.pulse == Pulse::Dead && !hides_refresh_token && !one_by_one {
+        if was_refused(&result) && self.liveness == Liveness::Dead && !hides_refresh_token && !one_by_one {
             return Ok(Revocation::Done);
         }
-        let has_ended = match said? {
+        let has_ended = match result? {
             RevokeAnswer::Gone => true,
             RevokeAnswer::Expired if hides_refresh_token => return Err(Revocable::needs_the_refresh_token()),
             RevokeAnswer::Expired => one_by_one || self.newest.refresh_token.is_none(),
@@ -309,10 +309,10 @@ impl<'a> Disconnect<'a> {
         Ok(if has_ended && !is_in_doubt { Revocation::Done } else { Revocation::NotPossible })
     }
 
-    fn note_answer_for_earlier(&mut self, said: Said) -> Result<(), Refusal> {
+    fn note_answer_for_earlier(&mut self, result: RevokeResult) -> Result<(), Refusal> {
         // Elsewhere the newest token took the grant with it, and the provider has no more to say of this one.
-        let counts = self.wanted() == Some(RevokeToken::Both) || !was_refused(&said);
-        if counts && said? == RevokeAnswer::Declined {
+        let counts = self.wanted() == Some(RevokeToken::Both) || !was_refused(&result);
+        if counts && result? == RevokeAnswer::Declined {
             self.stage = Stage::RevokingEarlier(Revocation::NotPossible);
         }
         Ok(())
@@ -321,14 +321,14 @@ impl<'a> Disconnect<'a> {
     fn end(&mut self, revocation: Revocation) -> RevokeStep {
         // After a revoke that failed, another try needs the remembered answers.
         if revocation != Revocation::Done && self.wanted().is_some() {
-            return Ending::with_no_trace(revocation);
+            return RevokeOutcome::with_no_trace(revocation);
         }
         let newest = self.newest.refresh_token.as_ref().map(|token| self.owner.digest_of(token));
         let mut dead = std::mem::take(&mut self.rotated_away);
         dead.extend(newest.filter(|_| revocation == Revocation::Done));
         let marks = if revocation == Revocation::Done { std::mem::take(&mut self.marks) } else { Vec::new() };
         let revocation = if self.has_skipped { Revocation::NotPossible } else { revocation };
-        RevokeStep::End(Ending { revocation, dead, newest, marks })
+        RevokeStep::End(RevokeOutcome { revocation, dead, newest, marks })
     }
 
     fn move_on_to(&mut self, Successor { refresh_token, access_token, access_expires_at, .. }: Successor) {
@@ -351,8 +351,8 @@ impl<'a> Disconnect<'a> {
     fn keep_earlier(&mut self, kind: TokenKind, token: ProviderToken) {
         if let (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access) = (self.wanted(), kind) {
             self.earlier.push_front((kind, token));
-            self.has_skipped |= self.earlier.len() > MOST_EARLIER_TOKENS;
-            self.earlier.truncate(MOST_EARLIER_TOKENS);
+            self.has_skipped |= self.earlier.len() > MAX_EARLIER_TOKENS;
+            self.earlier.truncate(MAX_EARLIER_TOKENS);
         }
     }
 
@@ -395,6 +395,6 @@ fn keeps_being_refreshed() -> Refusal {
 }
 
 /// The provider answered, and did not take the token.
-fn was_refused(said: &Said) -> bool {
-    said.as_ref().map_or_else(|refusal| refusal.cause == Cause::UnlistedError, |answer| *answer != RevokeAnswer::Gone)
+fn was_refused(result: &RevokeResult) -> bool {
+    result.as_ref().map_or_else(|refusal| refusal.cause == Cause::UnlistedError, |answer| *answer != RevokeAnswer::Gone)
 }

@@ -4,7 +4,7 @@ mod disconnect;
 #[cfg(test)]
 mod tests;
 
-pub use disconnect::{Disconnect, Ending, Revocation, RevokeStep};
+pub use disconnect::{Disconnect, Revocation, RevokeOutcome, RevokeStep};
 
 use super::unseal::{check_owner, open_sealed_refresh};
 use super::{Findings, Install, Snapshot};

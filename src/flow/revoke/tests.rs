@@ -12,7 +12,7 @@ use crate::flow::Grant;
 use crate::flow::refresh::{Partner, Successor};
 use crate::rules::{Cause, Identity};
 
-const MOST_STEPS: usize = 30_000;
+const MAX_STEPS: usize = 30_000;
 
 static CONFIG: LazyLock<Config> = LazyLock::new(|| {
     let mut text =
@@ -44,7 +44,7 @@ enum Reply {
     Nothing,
     Partner,
     Newer(Pair),
-    Said(RevokeAnswer),
+    RevokeResult(RevokeAnswer),
     Failed(Cause),
 }
 
@@ -65,9 +65,9 @@ const TO_REFRESH: &[Reply] = &[
     Reply::Failed(Cause::ProviderFailed),
 ];
 const TO_REVOKE: &[Reply] = &[
-    Reply::Said(RevokeAnswer::Gone),
-    Reply::Said(RevokeAnswer::Expired),
-    Reply::Said(RevokeAnswer::Declined),
+    Reply::RevokeResult(RevokeAnswer::Gone),
+    Reply::RevokeResult(RevokeAnswer::Expired),
+    Reply::RevokeResult(RevokeAnswer::Declined),
     Reply::Failed(Cause::UnlistedError),
     Reply::Failed(Cause::ProviderFailed),
 ];
@@ -83,8 +83,11 @@ struct Told {
 
 impl Told {
     fn has_ended(&self) -> bool {
-        let ends =
-            [Reply::Said(RevokeAnswer::Gone), Reply::Said(RevokeAnswer::Expired), Reply::Failed(Cause::GrantDead)];
+        let ends = [
+            Reply::RevokeResult(RevokeAnswer::Gone),
+            Reply::RevokeResult(RevokeAnswer::Expired),
+            Reply::Failed(Cause::GrantDead),
+        ];
         self.replies.iter().any(|reply| ends.contains(reply))
     }
 }
@@ -165,7 +168,7 @@ impl Play {
 
     fn answer(&mut self, step: &RevokeStep, reply: Reply) -> Result<RevokeStep, Refusal> {
         self.transcript.push(reply);
-        assert!(self.transcript.len() < MOST_STEPS, "{} never ends: {:?}", self.app.slug, &self.transcript[..40]);
+        assert!(self.transcript.len() < MAX_STEPS, "{} never ends: {:?}", self.app.slug, &self.transcript[..40]);
         match (step, reply) {
             (RevokeStep::FindMark(_), _) => self.disconnect.found_mark(None),
             (RevokeStep::FindPartner(_), Reply::Partner) => {
@@ -194,7 +197,7 @@ impl Play {
                 }
                 self.disconnect.refreshed(Err(cause.because("")))
             }
-            (RevokeStep::Revoke(_, token), Reply::Said(answer)) => {
+            (RevokeStep::Revoke(_, token), Reply::RevokeResult(answer)) => {
                 self.note(token, reply);
                 self.disconnect.revoked(Ok(answer))
             }
@@ -209,7 +212,7 @@ impl Play {
     fn no_token_can_live(&self) -> bool {
         let (access, refresh) = (self.newest(TokenKind::Access), self.newest(TokenKind::Refresh));
         let was = |told: Option<&Told>, reply| told.is_some_and(|told| told.replies.contains(&reply));
-        let is_gone = |told| was(told, Reply::Said(RevokeAnswer::Gone));
+        let is_gone = |told| was(told, Reply::RevokeResult(RevokeAnswer::Gone));
         let is_dead = was(refresh, Reply::Failed(Cause::GrantDead));
         let only_token_has_ended = refresh.is_none() && access.is_some_and(Told::has_ended);
         let each_access_token_was_sent =
@@ -233,9 +236,9 @@ impl Play {
             RevokeStep::FindSuccessor(_) => TO_SUCCESSOR,
             RevokeStep::Refresh(_) => TO_REFRESH,
             RevokeStep::Revoke(..) => TO_REVOKE,
-            RevokeStep::End(Ending { revocation, .. }) => {
+            RevokeStep::End(RevokeOutcome { revocation, .. }) => {
                 let Self { app, transcript, tokens, .. } = self;
-                let is_sent = |reply: &&Reply| matches!(reply, Reply::Said(_));
+                let is_sent = |reply: &&Reply| matches!(reply, Reply::RevokeResult(_));
                 assert!(transcript.iter().filter(is_sent).count() <= 20, "{} sends {transcript:?}", app.slug);
                 let is_true = *revocation != Revocation::Done || self.no_token_can_live();
                 assert!(is_true, "{} says done after {transcript:?}, with {tokens:?}", app.slug);

@@ -54,7 +54,7 @@ fn check_redirect_uri(flow: &Flow, is_required: bool, named: Option<&str>) -> Re
 }
 
 /// The install as which this client may use the token. For a public client it is the token's own grant.
-pub fn holder_of<'a>(
+pub fn owner_of<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
     client: Client<'a>,
@@ -78,7 +78,7 @@ pub fn holder_of<'a>(
     Ok(install)
 }
 
-/// As `holder_of`, but a public client may also give the provider's own access token. Nothing ties that to a grant,
+/// As `owner_of`, but a public client may also give the provider's own access token. Nothing ties that to a grant,
 /// so it gets an install id of its own.
 pub fn revoker_of<'a>(
     snapshot: &Snapshot<'a>,
@@ -92,7 +92,7 @@ pub fn revoker_of<'a>(
             let owner = Identity { public_client: Some(client), ..Identity::new(&app.slug, install_id, &uris) };
             Ok(Install::proved(app, owner))
         }
-        client => holder_of(snapshot, findings, client, "token", token),
+        client => owner_of(snapshot, findings, client, "token", token),
     }
 }
 

@@ -11,7 +11,7 @@ pub use device::{
     after_redeeming, being_redeemed, collect, device_expired, enter_user_code, open_device_code, request_device,
     wrong_user_code,
 };
-pub use grant::{CodeGrant, holder_of, revoker_of, verify_code};
+pub use grant::{CodeGrant, owner_of, revoker_of, verify_code};
 
 use super::snapshot::standard_oauth_is_off;
 use super::{Findings, Snapshot};

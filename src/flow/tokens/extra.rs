@@ -3,12 +3,12 @@
 use serde_json::{Map, Value};
 
 use super::{Grant, MAX_TOKEN_LENGTH};
-use crate::config::{App, Custody, SHORTEST_SECRET};
+use crate::config::{App, Custody, MIN_SECRET_LENGTH};
 use crate::rules::{Refusal, decode_lossy};
 use crate::seal::ProviderToken;
 
 /// Each one grows when it is sealed, so a reply full of them must not multiply.
-const MOST_FURTHER_TOKENS: usize = 8;
+const MAX_FURTHER_TOKENS: usize = 8;
 
 type Fields = Map<String, Value>;
 
@@ -88,7 +88,7 @@ impl Scrubber {
     fn is_new(&self, token: &String) -> bool {
         (1..=MAX_TOKEN_LENGTH).contains(&token.len())
             && !self.hidden.contains(token)
-            && self.sealed.len() < MOST_FURTHER_TOKENS
+            && self.sealed.len() < MAX_FURTHER_TOKENS
     }
 
     fn hides(&self, text: &str) -> bool {
@@ -119,7 +119,7 @@ fn ends_with(name: &str, letters: &str) -> bool {
 /// Whether `text` holds the token, as it is or as a URL would. A URL inside another URL's query is encoded again.
 pub fn reveals(text: &str, token: &str) -> bool {
     const MAX_DECODINGS: usize = 8;
-    let holds = |text: &str, token: &str| text == token || (token.len() >= SHORTEST_SECRET && text.contains(token));
+    let holds = |text: &str, token: &str| text == token || (token.len() >= MIN_SECRET_LENGTH && text.contains(token));
     let is_encoded = || text.contains(['%', '+']);
     // Any of the encodings may have written a space as `+`.
     let in_a_url = || {

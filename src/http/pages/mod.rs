@@ -15,7 +15,7 @@ use crate::config::{Config, Vendor};
 use crate::flow::Findings;
 use crate::flow::begin::BegunFlow;
 use crate::flow::confirmation::{Confirmation, Destination};
-use crate::flow::findings::Origin;
+use crate::flow::findings::FlowSource;
 use crate::http::wire::errors::WireError;
 use crate::rules::{Cause, Refusal, UserCode};
 
@@ -77,7 +77,7 @@ struct ErrorPage<'a> {
     trouble: &'a Trouble,
     whom_to_ask: String,
     /// Its address and its label.
-    way_back: Option<(&'a str, String)>,
+    back_link: Option<(&'a str, String)>,
     error: &'a str,
     description: String,
     request_id: &'a str,
@@ -124,7 +124,7 @@ impl<'a> Frame<'a> {
         let device_page = self.config.public_url.device_page();
         let is_of_a_device = refusal.cause == Cause::ForeignForm
             || findings.device_form().is_some()
-            || findings.way_back().is_some_and(|back| back.leads_to == Origin::DevicePage);
+            || findings.back_link().is_some_and(|back| back.leads_to == FlowSource::DevicePage);
         let trouble = match (refusal.cause, wire.action) {
             (Cause::ForeignForm, _) => &words.stale_form,
             (_, "restart" | "fix_request") if is_of_a_device => &words.device_again,
@@ -143,14 +143,14 @@ impl<'a> Frame<'a> {
             (None, Some(app)) => fill(&words.ask_maker_of, &[("app", app)]),
             (None, None) => words.ask_maker.clone(),
         };
-        let way_back = match findings.way_back().map(|back| (back.url.as_str(), &back.leads_to)) {
+        let back_link = match findings.back_link().map(|back| (back.url.as_str(), &back.leads_to)) {
             _ if is_of_a_device => Some((device_page.as_str(), words.enter_code.clone())),
-            Some((url, Origin::Site(site))) => Some((url, fill(&words.back_to_site, &[("site", site)]))),
+            Some((url, FlowSource::Site(site))) => Some((url, fill(&words.back_to_site, &[("site", site)]))),
             Some((url, _)) => Some((url, words.back_to_app.clone())),
             None => None,
         };
         let description = refusal.description.replace('`', "");
-        ErrorPage { frame: self, trouble, whom_to_ask, way_back, error: wire.error, description, request_id }
+        ErrorPage { frame: self, trouble, whom_to_ask, back_link, error: wire.error, description, request_id }
             .to_string()
     }
 

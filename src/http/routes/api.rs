@@ -8,20 +8,20 @@ use crate::flow;
 use crate::http::wire::caller::{RequestScope, api_credential};
 use crate::http::wire::errors::no_route;
 use crate::http::wire::route::{Audience, Callers, Route};
-use crate::memory::InstallAllowance;
+use crate::memory::InstallQuota;
 use crate::net::Stream;
 use crate::provider::api::ApiCall;
-use crate::rules::{Challenge, Refusal};
+use crate::rules::{BearerChallenge, Refusal};
 
 const METADATA: &str = "/.well-known/oauth-protected-resource";
 /// Front ends refuse a reply whose headers are long.
-const LONGEST_RESOURCE: usize = 1024;
+const MAX_RESOURCE_LENGTH: usize = 1024;
 
 const API: Route = Route {
     renewal: Some("tokens"),
     logs_path: true,
     in_spec: false,
-    ..Route::of(Callers::Installs(InstallAllowance::Api))
+    ..Route::of(Callers::Installs(InstallQuota::Api))
 };
 const VIA: Route = Route { audience: Audience::ResourceClients, ..API };
 const DOCUMENT: Route = Route { in_spec: false, ..Route::ANONYMOUS };
@@ -47,7 +47,7 @@ async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
     let app = flow::api::app_behind_via(&scope.snapshot(), scope.findings(), slug)?;
     let metadata_url = || {
         let called = with_query(path, head.uri.query());
-        let resource = if called.len() > LONGEST_RESOURCE { format!("/via/{slug}") } else { called };
+        let resource = if called.len() > MAX_RESOURCE_LENGTH { format!("/via/{slug}") } else { called };
         [scope.proxy.config.public_url.as_str(), METADATA, &resource].concat()
     };
     let call = ApiCall::new(&head, rest, Some(app), body);
@@ -58,7 +58,7 @@ async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
         Err(_) => scope.findings().note_resource_metadata(metadata_url()),
         // The provider's challenge would send the client to an authorization server that does not know it.
         Ok(reply) if reply.status() == StatusCode::UNAUTHORIZED || reply.headers().contains_key(WWW_AUTHENTICATE) => {
-            let theirs = Challenge::read(reply.headers().get_all(WWW_AUTHENTICATE), |scope| app.has_scope(scope));
+            let theirs = BearerChallenge::read(reply.headers().get_all(WWW_AUTHENTICATE), |scope| app.has_scope(scope));
             reply.headers_mut().insert(WWW_AUTHENTICATE, theirs.header(Some(&metadata_url())));
         }
         Ok(_) => {}

@@ -17,7 +17,7 @@ use crate::http::wire::shapes::{
     EnrollRequest, ExchangeRequest, HandoffTokens, Health, Install, NotRevoked, RefreshRequest, RenewRequest,
     RevokeRequest, SessionClaims, SessionRequest, TokenRequest, Tokens,
 };
-use crate::memory::InstallAllowance;
+use crate::memory::InstallQuota;
 use crate::rules::Cause;
 
 #[derive(ApiResponse)]
@@ -116,7 +116,7 @@ routes!(impl SiteRoutes {
     ///
     /// Ends the connection at the provider. A blocked install may still call it.
     #[oai(path = "/revoke", method = "post", operation_id = "revokeTokens", tag = "Tag::Tokens")]
-    #[route(Route::of(Callers::Installs(InstallAllowance::Revokes)).refuses(&[CALLS_PROVIDER]))]
+    #[route(Route::of(Callers::Installs(InstallQuota::Revokes)).refuses(&[CALLS_PROVIDER]))]
     async fn revoke(
         &self,
         scope: &RequestScope,
@@ -140,7 +140,7 @@ routes!(impl SiteRoutes {
         tag = "Tag::Sessions",
         actual_type = "Json<SessionClaims>"
     )]
-    #[route(Route::of(Callers::Installs(InstallAllowance::Sessions))
+    #[route(Route::of(Callers::Installs(InstallQuota::Sessions))
         .refuses(&[&[Cause::Blocked, Cause::BadSession, Cause::Unsupported]]))]
     async fn verify_session(
         &self,

@@ -30,7 +30,7 @@ use crate::net::Stream;
 /// hyper's buffer, above the gateway's limits on a head so that those can explain themselves.
 const BUFFER_BYTES: usize = 64 << 10;
 /// A refused body is read only while this much of it arrives within each `body_timeout`.
-const LEAST_PROGRESS: u64 = 64 << 10;
+const MIN_PROGRESS_BYTES: u64 = 64 << 10;
 
 /// What the socket's reader must know of the requests on it.
 #[derive(Default)]
@@ -63,7 +63,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
     });
     let ended = {
         let (reader, writer) = stream.split();
-        let reader = HeadLeash::new(reader, &requests, limits.header_timeout);
+        let reader = HeadTimeout::new(reader, &requests, limits.header_timeout);
         // A client that stops reading would otherwise hold its place for ever.
         let mut writer = TimeoutWriter::new(writer);
         writer.set_timeout(Some(limits.stream_timeout));
@@ -72,7 +72,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
         tokio::select! {
             biased;
             ended = &mut connection => ended,
-            () = async { tokio::select! { () = stop => {}, () = give_way(&requests, crowded, limits) => {} } } => {
+            () = async { tokio::select! { () = stop => {}, () = until_evicted(&requests, crowded, limits) => {} } } => {
                 connection.as_mut().graceful_shutdown();
                 connection.await
             }
@@ -89,7 +89,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
 }
 
 /// Ends when another connection needs the place, and this one has begun no request for a `header_timeout`.
-async fn give_way(requests: &Requests, crowded: &Notify, limits: &Limits) {
+async fn until_evicted(requests: &Requests, crowded: &Notify, limits: &Limits) {
     loop {
         crowded.notified().await;
         if requests.latest.lock().is_some_and(|began| began.elapsed() >= limits.header_timeout) {
@@ -112,10 +112,12 @@ fn settings(limits: &Limits) -> http1::Builder {
 /// Closing with bytes unread would reset the connection, and the client would lose our reply.
 pub async fn linger(stream: &mut TcpStream, limits: &Limits) {
     let _ = stream.shutdown().await;
-    for _ in 0..=limits.api_body_bytes.max(1 << 30) / LEAST_PROGRESS {
-        let (mut piece, mut sink) = (stream.take(LEAST_PROGRESS), tokio::io::sink());
-        if !matches!(timeout(limits.body_timeout, tokio::io::copy(&mut piece, &mut sink)).await, Ok(Ok(LEAST_PROGRESS)))
-        {
+    for _ in 0..=limits.api_body_bytes.max(1 << 30) / MIN_PROGRESS_BYTES {
+        let (mut piece, mut sink) = (stream.take(MIN_PROGRESS_BYTES), tokio::io::sink());
+        if !matches!(
+            timeout(limits.body_timeout, tokio::io::copy(&mut piece, &mut sink)).await,
+            Ok(Ok(MIN_PROGRESS_BYTES))
+        ) {
             return;
         }
     }
@@ -166,23 +168,23 @@ impl Body for WatchedBody {
     }
 }
 
-/// Fails a head that is not complete within `patience` of its first byte. The first head's time runs from the start.
-struct HeadLeash<'a, R> {
+/// Fails a head that is not complete within `timeout` of its first byte. The first head's time runs from the start.
+struct HeadTimeout<'a, R> {
     reader: R,
     requests: &'a Requests,
-    patience: Duration,
+    timeout: Duration,
     /// How many requests had begun when the latest head did, and when it is due.
     head: (u64, Instant),
     timer: Option<Pin<Box<Sleep>>>,
 }
 
-impl<'a, R> HeadLeash<'a, R> {
-    fn new(reader: R, requests: &'a Requests, patience: Duration) -> Self {
-        Self { reader, requests, patience, head: (0, Instant::now() + patience), timer: None }
+impl<'a, R> HeadTimeout<'a, R> {
+    fn new(reader: R, requests: &'a Requests, timeout: Duration) -> Self {
+        Self { reader, requests, timeout, head: (0, Instant::now() + timeout), timer: None }
     }
 }
 
-impl<R: AsyncRead + Unpin> AsyncRead for HeadLeash<'_, R> {
+impl<R: AsyncRead + Unpin> AsyncRead for HeadTimeout<'_, R> {
     fn poll_read(self: Pin<&mut Self>, context: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let begun = this.requests.begun.load(Relaxed);
@@ -193,7 +195,7 @@ impl<R: AsyncRead + Unpin> AsyncRead for HeadLeash<'_, R> {
                 Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
             }
             Poll::Ready(read) if !is_in_a_head && !this.requests.body_is_unread.load(Relaxed) => {
-                (this.head, this.timer) = ((begun, Instant::now() + this.patience), None);
+                (this.head, this.timer) = ((begun, Instant::now() + this.timeout), None);
                 Poll::Ready(read)
             }
             other => other,

@@ -17,7 +17,7 @@ use tokio::sync::Notify;
 
 use super::client_address::{ClientAddress, client_address};
 use super::cors::Cors;
-use super::tarpit::Brake;
+use super::tarpit::Tarpit;
 use crate::http::pages::{self, Frame};
 use crate::http::routes;
 use crate::http::telemetry::log::RequestLine;
@@ -25,7 +25,7 @@ use crate::http::telemetry::metrics::Metrics;
 use crate::http::wire::caller::RequestScope;
 use crate::http::wire::errors::{self, Recipient};
 use crate::http::wire::route::{Audience, Callers, MountedRoute};
-use crate::memory::AddressAllowance;
+use crate::memory::AddressQuota;
 use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
 use crate::seal;
@@ -46,7 +46,7 @@ pub struct Gateway {
     pub metrics: Option<Metrics>,
     /// Tells idle connections that others are waiting for a place.
     pub crowded: Notify,
-    brake: Brake,
+    tarpit: Tarpit,
     last_warning: Mutex<Option<Instant>>,
 }
 
@@ -56,7 +56,7 @@ impl Gateway {
             proxy,
             metrics: proxy.config.metrics_listen.map(|_| Metrics::new(proxy.config.redis_url.is_some())),
             crowded: Notify::new(),
-            brake: Brake::new(proxy.config.limits.connections),
+            tarpit: Tarpit::new(proxy.config.limits.connections),
             last_warning: Mutex::new(None),
         }
     }
@@ -88,7 +88,7 @@ impl Gateway {
             && matches!(route.callers, Callers::Installs(_))
             && record.findings.credentials_key().is_none()
         {
-            result = self.count_address(&client, AddressAllowance::BadCredentials).and(result);
+            result = self.count_address(&client, AddressQuota::BadCredentials).and(result);
         }
         let (mut response, refusal) = match result {
             Ok(response) => (response, None),
@@ -118,7 +118,7 @@ impl Gateway {
         // The pause is not part of the time that is logged.
         drop(line);
         if let Some(cause) = cause {
-            self.brake.before_refusing(cause).await;
+            self.tarpit.before_refusing(cause).await;
         }
         response
     }
@@ -133,7 +133,7 @@ impl Gateway {
     ) -> Result<Response<Stream>, Refusal> {
         refuse_oversized_head(&request)?;
         if route.callers == Callers::Anyone {
-            self.count_address(client, AddressAllowance::Anonymous)?;
+            self.count_address(client, AddressQuota::Anonymous)?;
         }
         if !route.takes(request.method()) {
             return Err(errors::wrong_method());
@@ -155,7 +155,7 @@ impl Gateway {
         }
     }
 
-    fn count_address(&self, client: &ClientAddress, allowance: AddressAllowance) -> Result<(), Refusal> {
+    fn count_address(&self, client: &ClientAddress, quota: AddressQuota) -> Result<(), Refusal> {
         if client.ignored_forwarding && self.proxy.config.limits.address_per_minute > 0 {
             if let Some(metrics) = &self.metrics {
                 metrics.ignored_forwarding.inc();
@@ -169,7 +169,7 @@ impl Gateway {
                 );
             }
         }
-        self.proxy.count_address(client.address, allowance)
+        self.proxy.count_address(client.address, quota)
     }
 }
 

@@ -14,7 +14,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use connection_limit::Places;
+use connection_limit::ConnectionLimit;
 use gateway::Gateway;
 use hyper::{Request, StatusCode};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -32,9 +32,9 @@ use crate::service::Proxy;
 const ACCEPT_BACKOFF: Duration = Duration::from_millis(50);
 /// How many connections may be waiting to read their refusal, and how long each has to begin its request.
 const REFUSALS_AT_ONCE: usize = 128;
-const REFUSAL_PATIENCE: Duration = Duration::from_secs(1);
+const REFUSAL_TIMEOUT: Duration = Duration::from_secs(1);
 /// At the limit, for an idle connection to close.
-const WAIT_FOR_A_PLACE: Duration = Duration::from_millis(250);
+const PERMIT_TIMEOUT: Duration = Duration::from_millis(250);
 const METRICS_CONNECTIONS: usize = 16;
 
 pub struct Listeners {
@@ -50,10 +50,10 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
     if let Some(listener) = listeners.metrics {
         tokio::spawn(serve_metrics(gateway, listener));
     }
-    let places: &'static Places = Box::leak(Box::new(Places::new(proxy.config)));
+    let permits: &'static ConnectionLimit = Box::leak(Box::new(ConnectionLimit::new(proxy.config)));
     let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
     let (open_connections, stopping) = (TaskTracker::new(), &proxy.stopping);
-    let (mut stop, mut last_call_for_room) = (pin!(stop), None::<Instant>);
+    let (mut stop, mut last_eviction) = (pin!(stop), None::<Instant>);
     loop {
         let (stream, peer) = tokio::select! {
             accepted = accept(&listeners.main) => accepted,
@@ -61,24 +61,24 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
         };
         // A token of its own, so that connections do not contend for one lock.
         let stop = stopping.child_token().cancelled_owned();
-        let serve = move |stream, place| async move {
+        let serve = move |stream, permit| async move {
             connection::serve(stream, limits, stop, &gateway.crowded, move |request| gateway.answer(request, peer))
                 .await;
-            drop(place);
+            drop(permit);
         };
-        if let Some(place) = places.take(peer.ip()) {
-            open_connections.spawn(serve(stream, place));
-        } else if let Ok(turn) = refusals.clone().try_acquire_owned() {
-            if last_call_for_room.is_none_or(|then| then.elapsed() >= WAIT_FOR_A_PLACE) {
-                last_call_for_room = Some(Instant::now());
+        if let Some(permit) = permits.take(peer.ip()) {
+            open_connections.spawn(serve(stream, permit));
+        } else if let Ok(refusal_permit) = refusals.clone().try_acquire_owned() {
+            if last_eviction.is_none_or(|then| then.elapsed() >= PERMIT_TIMEOUT) {
+                last_eviction = Some(Instant::now());
                 gateway.crowded.notify_waiters();
             }
-            let place = timeout(WAIT_FOR_A_PLACE, places.wait(peer.ip()));
+            let permit = timeout(PERMIT_TIMEOUT, permits.wait(peer.ip()));
             open_connections.spawn(async move {
-                match place.await {
-                    Ok(Some(place)) => {
-                        drop(turn);
-                        serve(stream, place).await
+                match permit.await {
+                    Ok(Some(permit)) => {
+                        drop(refusal_permit);
+                        serve(stream, permit).await
                     }
                     _ => drop(refuse(gateway, stream).await),
                 }
@@ -131,14 +131,14 @@ async fn refuse(gateway: &Gateway, mut stream: TcpStream) -> io::Result<()> {
         errors::ERROR_HEADER,
     );
     // Clients take a reply that comes before their request for a broken connection.
-    timeout(REFUSAL_PATIENCE, stream.read_u8()).await??;
+    timeout(REFUSAL_TIMEOUT, stream.read_u8()).await??;
     stream.write_all(reply.as_bytes()).await?;
     connection::linger(&mut stream, &gateway.proxy.config.limits).await;
     Ok(())
 }
 
 async fn serve_metrics(gateway: &'static Gateway, listener: TcpListener) {
-    let places = Arc::new(Semaphore::new(METRICS_CONNECTIONS));
+    let permits = Arc::new(Semaphore::new(METRICS_CONNECTIONS));
     let answer = move |request: Request<_>| async move {
         // Its few places must not be held by idle scrapers.
         let response = poem::Response::builder().header("connection", "close");
@@ -150,12 +150,12 @@ async fn serve_metrics(gateway: &'static Gateway, listener: TcpListener) {
             None => response.status(StatusCode::NOT_FOUND).finish().into(),
         }
     };
-    while let Ok(place) = places.clone().acquire_owned().await {
+    while let Ok(permit) = permits.clone().acquire_owned().await {
         let (stream, _) = accept(&listener).await;
         tokio::spawn(async move {
             connection::serve(stream, &gateway.proxy.config.limits, std::future::pending(), &gateway.crowded, answer)
                 .await;
-            drop(place);
+            drop(permit);
         });
     }
 }

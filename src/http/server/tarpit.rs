@@ -11,16 +11,16 @@ use crate::rules::Cause;
 const PAUSE: Range<Duration> = Duration::from_millis(100)..Duration::from_millis(200);
 
 /// A paused refusal holds its connection, so only some are paused at once.
-pub struct Brake(Semaphore);
+pub struct Tarpit(Semaphore);
 
-impl Brake {
+impl Tarpit {
     pub fn new(connections: usize) -> Self {
         Self(Semaphore::new(connections / 8))
     }
 
     pub async fn before_refusing(&self, cause: Cause) {
         if matches!(cause, Cause::InstallRate | Cause::AddressRate | Cause::SlowDown)
-            && let Ok(_place) = self.0.try_acquire()
+            && let Ok(_permit) = self.0.try_acquire()
         {
             tokio::time::sleep(rand::random_range(PAUSE)).await;
         }
@@ -32,9 +32,9 @@ impl Brake {
 async fn only_a_callers_own_excess_is_paused_and_on_at_most_an_eighth_of_the_connections() {
     use futures_util::FutureExt;
 
-    let brake = Brake::new(16);
+    let tarpit = Tarpit::new(16);
     let causes = [Cause::ProviderThrottled, Cause::AppBusy, Cause::SlowDown, Cause::AddressRate, Cause::InstallRate];
-    let mut refusals = causes.map(|cause| Box::pin(brake.before_refusing(cause)));
+    let mut refusals = causes.map(|cause| Box::pin(tarpit.before_refusing(cause)));
     let are_paused = refusals.each_mut().map(|refusal| refusal.now_or_never().is_none());
     assert_eq!(are_paused, [false, false, true, true, false]);
 }

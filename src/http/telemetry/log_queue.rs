@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 
 /// About 4,000 lines. Beyond that, new ones are dropped.
-const MOST_BYTES: usize = 1 << 20;
+const MAX_BYTES: usize = 1 << 20;
 /// Under load, the lines of this long share one system call, and one switch to this thread.
 const GATHERING: Duration = Duration::from_millis(10);
 const RETRY_PAUSE: Duration = Duration::from_millis(1);
@@ -31,7 +31,7 @@ pub fn start() -> io::Result<()> {
 /// Lets `format` append one whole line, if there is room.
 pub fn push(format: impl FnOnce(&mut Vec<u8>)) {
     let mut queue = QUEUE.lock();
-    if queue.lines.len() >= MOST_BYTES {
+    if queue.lines.len() >= MAX_BYTES {
         DROPPED.fetch_add(1, Ordering::Relaxed);
         return;
     }

@@ -135,8 +135,8 @@ impl<'a, const EVEN_IF_BLOCKED: bool> ApiExtractor<'a> for Caller<'a, EVEN_IF_BL
             true => flow::install::authenticate_even_if_blocked(&scope.snapshot(), scope.findings(), secret)?,
             false => flow::install::authenticate(&scope.snapshot(), scope.findings(), secret)?,
         };
-        if let Callers::Installs(allowance) = scope.route.callers {
-            scope.proxy.count_install(&install, allowance)?;
+        if let Callers::Installs(quota) = scope.route.callers {
+            scope.proxy.count_install(&install, quota)?;
         }
         Ok(Self(install))
     }

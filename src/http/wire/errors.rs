@@ -9,7 +9,7 @@ use super::HTML;
 use super::shapes::ErrorReply;
 use crate::flow::Findings;
 use crate::http::wire::route::{Audience, MountedRoute};
-use crate::rules::{Cause, Challenge, Refusal, Sent};
+use crate::rules::{BearerChallenge, Cause, Refusal, Sent};
 
 pub const ERROR_HEADER: &str = "vestibule-error";
 
@@ -126,7 +126,7 @@ impl WireError {
             None => action,
             Some(Sent::Code) => "restart",
             Some(Sent::Call) => "check_outcome",
-            Some(Sent::CallOfEagerClient) => "fix_request",
+            Some(Sent::CallOfRetryingClient) => "fix_request",
         };
         Self { status, error, action }
     }
@@ -204,7 +204,7 @@ pub fn respond(
         // RFC 6750 §3.1
         401 if route.audience == Audience::ResourceClients => {
             let error = recipient.had_authorization.then(|| "invalid_token".to_owned());
-            let challenge = Challenge { error, scopes: Vec::new() }.header(findings.resource_metadata());
+            let challenge = BearerChallenge { error, scopes: Vec::new() }.header(findings.resource_metadata());
             response = response.header(header::WWW_AUTHENTICATE, challenge)
         }
         401 => response = response.header(header::WWW_AUTHENTICATE, "Bearer realm=\"vestibule\""),

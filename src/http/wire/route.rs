@@ -9,7 +9,7 @@ use poem::endpoint::BoxEndpoint;
 use serde_json::Value;
 
 use super::caller::RequestScope;
-use crate::memory::InstallAllowance;
+use crate::memory::InstallQuota;
 use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
 
@@ -44,7 +44,7 @@ pub enum Callers {
     /// Never counted, so that a probe does not fail for a flood.
     Uncounted,
     /// Counted by install, or by address when the credentials are wrong.
-    Installs(InstallAllowance),
+    Installs(InstallQuota),
 }
 
 /// Decides the form of errors, and the security headers.
@@ -91,7 +91,7 @@ impl Route {
 
     pub const ANONYMOUS: Self = Self::of(Callers::Anyone);
     pub const PAGE: Self = Self { audience: Audience::Browsers, ..Self::ANONYMOUS };
-    pub const AUTHENTICATED: Self = Self::of(Callers::Installs(InstallAllowance::Tokens));
+    pub const AUTHENTICATED: Self = Self::of(Callers::Installs(InstallQuota::Tokens));
 
     pub const fn refuses(self, refusals: &'static [&'static [Cause]]) -> Self {
         Self { refusals, ..self }

@@ -8,7 +8,7 @@ use redis::{Pipeline, Value};
 
 use super::batch::Batch;
 use super::naming::Naming;
-use crate::net::patiently;
+use crate::net::timeout_with_grace;
 
 pub const COMMAND_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -60,7 +60,7 @@ impl Commands {
             return Replies::Received(Vec::new());
         }
         let sending = pin!(connection.req_packed_commands(&self.pipeline, 0, self.pipeline.len()));
-        match patiently(COMMAND_TIMEOUT, sending).await {
+        match timeout_with_grace(COMMAND_TIMEOUT, sending).await {
             Some(Ok(values)) => Replies::Received(values),
             _ => Replies::Lost,
         }

@@ -15,13 +15,13 @@ use super::naming::Naming;
 use super::probe;
 use crate::config::{Config, RedisAddress};
 use crate::memory::table::byte_budget;
-use crate::net::patiently;
+use crate::net::timeout_with_grace;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long refreshes wait for Redis to return.
-const PATIENCE: Duration = Duration::from_secs(30);
+const MAX_OUTAGE: Duration = Duration::from_secs(30);
 /// A new instance's way into a private network can take over a minute to open.
-const PATIENCE_AT_FIRST: Duration = Duration::from_secs(120);
+const MAX_OUTAGE_AT_START: Duration = Duration::from_secs(120);
 /// That is 44,000 commands a month, well within what hosts give free.
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(60);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
@@ -66,8 +66,8 @@ impl State {
     fn note_check(&mut self, has_passed: bool) {
         self.failing_since = (!has_passed).then(|| self.failing_since.unwrap_or_else(Instant::now));
         (self.has_tried, self.has_worked) = (true, self.has_worked || has_passed);
-        let patience = if self.has_worked { PATIENCE } else { PATIENCE_AT_FIRST };
-        self.is_alone = self.failing_since.is_some_and(|since| since.elapsed() >= patience);
+        let max_outage = if self.has_worked { MAX_OUTAGE } else { MAX_OUTAGE_AT_START };
+        self.is_alone = self.failing_since.is_some_and(|since| since.elapsed() >= max_outage);
     }
 }
 
@@ -131,14 +131,14 @@ impl Link {
     }
 
     /// Never returns.
-    pub async fn keep_up(&'static self) {
+    pub async fn maintain(&'static self) {
         let mut reported = None;
         loop {
             let reason = self.check().await.err();
             self.state.send_modify(|state| state.note_check(reason.is_none()));
-            let news = (self.sharing(), reason);
-            match &news {
-                _ if reported.as_ref() == Some(&news) => {}
+            let status = (self.sharing(), reason);
+            match &status {
+                _ if reported.as_ref() == Some(&status) => {}
                 (Sharing::Working, _) => tracing::info!("this replica shares its memory through Redis"),
                 (Sharing::Waiting, reason) => {
                     tracing::warn!(reason, "Redis is failing, so refreshes are asked to wait")
@@ -147,7 +147,7 @@ impl Link {
                     tracing::error!(reason, "Redis is still failing, so this replica goes on alone")
                 }
             }
-            match reported.insert(news).0 {
+            match reported.insert(status).0 {
                 Sharing::Working => drop(timeout(HEARTBEAT_INTERVAL, self.trouble.notified()).await),
                 Sharing::Waiting => sleep(RETRY_INTERVAL).await,
                 Sharing::Alone => sleep(RETRY_INTERVAL_ALONE).await,
@@ -164,7 +164,9 @@ impl Link {
         let probe = if kept.is_some() { probe::heartbeat } else { probe::everything };
         let mut connection = match kept {
             Some(connection) => connection,
-            None => match patiently(CONNECT_TIMEOUT, pin!(connect(self.config, self.address, &self.trouble))).await {
+            None => match timeout_with_grace(CONNECT_TIMEOUT, pin!(connect(self.config, self.address, &self.trouble)))
+                .await
+            {
                 Some(connected) => connected.map_err(|cause| format!("cannot connect: {cause}"))?,
                 None => return Err("connecting timed out".to_owned()),
             },

@@ -18,15 +18,15 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 
-use super::{CALL_LIMIT, unix_now};
+use super::{MAX_CALL_TIME, unix_now};
 use crate::config::{Config, RedisAddress};
-use crate::flow::refresh::{Change, GivenTo, Known, Lease, Partner};
+use crate::flow::refresh::{Change, Lease, Partner, Recipients, TokenState};
 use crate::flow::revoke::Revocation;
 use crate::seal::{self, Digest, Purpose};
 
 /// It outlasts the call, so it is never renewed or taken over.
-pub const LEASE_TIME: Duration = CALL_LIMIT.saturating_add(Duration::from_secs(10));
-const MOST_EXTRA_BYTES: usize = 32 << 10;
+pub const LEASE_DURATION: Duration = MAX_CALL_TIME.saturating_add(Duration::from_secs(10));
+const MAX_EXTRA_BYTES: usize = 32 << 10;
 
 /// The names are part of what replicas of different releases must agree on.
 #[derive(Clone, Copy, IntoStaticStr)]
@@ -60,30 +60,30 @@ impl SharedMemory {
         Self { config, link: Link::new(config, address) }
     }
 
-    /// In one round trip: records `news`, tries for the lease, and then reads. The last holder wrote before it
+    /// In one round trip: records `pending`, tries for the lease, and then reads. The last holder wrote before it
     /// let go, so whoever gets the lease sees its answer.
-    pub async fn claim(&self, digest: Digest, lease: &str, news: &[Change]) -> (Known, Lease) {
-        let (names, news) = (self.names_to_read(digest), self.batch(news, None));
-        let seconds = LEASE_TIME.as_secs();
+    pub async fn claim(&self, digest: Digest, lease: &str, pending: &[Change]) -> (TokenState, Lease) {
+        let (names, pending) = (self.names_to_read(digest), self.batch(pending, None));
+        let seconds = LEASE_DURATION.as_secs();
         let mut replies =
-            self.link.send(|commands| commands.write(&news).add(&names[0], lease, seconds).get_all(&names)).await;
+            self.link.send(|commands| commands.write(&pending).add(&names[0], lease, seconds).get_all(&names)).await;
         if !replies.all_succeeded() {
             // Redis may yet carry out a command that timed out, so a lease that we never saw is let go too.
-            self.link.write_later(if replies.may_have_run() { news.releasing(&names[0], lease) } else { news });
+            self.link.write_later(if replies.may_have_run() { pending.releasing(&names[0], lease) } else { pending });
         }
         match self.read(&names, replies.pop()) {
-            (known, Some(holder)) if holder == lease => (known, Lease::Ours(holder)),
-            (known, Some(holder)) => (known, Lease::Theirs(holder)),
+            (known, Some(lease_id)) if lease_id == lease => (known, Lease::Ours(lease_id)),
+            (known, Some(lease_id)) => (known, Lease::Theirs(lease_id)),
             (known, None) => (known, self.lease_without_redis()),
         }
     }
 
-    pub async fn look_up(&self, digest: Digest) -> (Known, Lease) {
+    pub async fn look_up(&self, digest: Digest) -> (TokenState, Lease) {
         let names = self.names_to_read(digest);
         let values = self.link.send(|commands| commands.get_all(&names)).await.pop();
         let was_read = values.is_some();
         match self.read(&names, values) {
-            (known, Some(holder)) => (known, Lease::Theirs(holder)),
+            (known, Some(lease_id)) => (known, Lease::Theirs(lease_id)),
             (known, None) => (known, if was_read { Lease::Free } else { self.lease_without_redis() }),
         }
     }
@@ -122,7 +122,7 @@ impl SharedMemory {
         first_spender.is_some_and(|first| first != spender)
     }
 
-    pub async fn give_back(&self, digest: Digest) {
+    pub async fn release_code(&self, digest: Digest) {
         let mut batch = Batch::default();
         batch.delete(self.name(Kind::Code, digest));
         self.link.write(batch).await;
@@ -143,9 +143,9 @@ impl SharedMemory {
     }
 
     /// Also gives the lease, if anyone holds it.
-    fn read(&self, names: &[String; 4], values: Option<Value>) -> (Known, Option<String>) {
+    fn read(&self, names: &[String; 4], values: Option<Value>) -> (TokenState, Option<String>) {
         let value = |index: usize| values.as_ref()?.as_sequence()?.get(index);
-        let known = Known {
+        let known = TokenState {
             is_dead: self.open::<()>(&names[1], value(1)).is_some(),
             successor: self.open(&names[2], value(2)),
             answer: self.open(&names[3], value(3)),
@@ -161,9 +161,12 @@ impl SharedMemory {
                 Change::Answered(digest, answer) => {
                     // Those who wait for the lease need the answer even where there is no grace.
                     let waiting = self.config.limits.provider_timeout.as_secs();
-                    let seconds =
-                        if matches!(answer.given_to, GivenTo::WaitersOf(_)) { waiting } else { grace.max(waiting) };
-                    self.put(&mut batch, (Kind::Answer, *digest), seconds, &answer.clone().trimmed(MOST_EXTRA_BYTES));
+                    let seconds = if matches!(answer.recipients, Recipients::WaitersOf(_)) {
+                        waiting
+                    } else {
+                        grace.max(waiting)
+                    };
+                    self.put(&mut batch, (Kind::Answer, *digest), seconds, &answer.clone().trimmed(MAX_EXTRA_BYTES));
                 }
                 Change::AnswerTaken(digest) => batch.delete(self.name(Kind::Answer, *digest)),
                 Change::Superseded(digest, successor) => {

@@ -11,7 +11,7 @@ use http_body::{Body, Frame, SizeHint};
 use tokio::time::Sleep;
 
 /// Says whether the call may go on. It is dropped when the last byte has been passed on.
-pub type Lease = Arc<dyn Fn() -> bool + Send + Sync>;
+pub type MayContinue = Arc<dyn Fn() -> bool + Send + Sync>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Progress {
@@ -26,22 +26,22 @@ pub enum Progress {
     Broke,
 }
 
-pub struct PacedBody<B, F> {
+pub struct LimitedBody<B, F> {
     body: B,
-    patience: Duration,
+    stall_timeout: Duration,
     bytes_left: u64,
     /// Told of each step, and says whether to go on.
     observer: F,
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
-impl<B, F> PacedBody<B, F> {
-    pub fn new(body: B, patience: Duration, most_bytes: u64, observer: F) -> Self {
-        Self { body, patience, bytes_left: most_bytes, observer, deadline: None }
+impl<B, F> LimitedBody<B, F> {
+    pub fn new(body: B, stall_timeout: Duration, max_bytes: u64, observer: F) -> Self {
+        Self { body, stall_timeout, bytes_left: max_bytes, observer, deadline: None }
     }
 }
 
-impl<B: Body<Data = Bytes> + Unpin, F: Fn(Progress) -> bool + Unpin> Body for PacedBody<B, F> {
+impl<B: Body<Data = Bytes> + Unpin, F: Fn(Progress) -> bool + Unpin> Body for LimitedBody<B, F> {
     type Data = Bytes;
     type Error = io::Error;
 
@@ -53,7 +53,8 @@ impl<B: Body<Data = Bytes> + Unpin, F: Fn(Progress) -> bool + Unpin> Body for Pa
                 Poll::Ready(frame) => frame.and_then(Result::ok),
                 Poll::Pending => {
                     (this.observer)(Progress::Waiting);
-                    let deadline = this.deadline.get_or_insert_with(|| Box::pin(tokio::time::sleep(this.patience)));
+                    let deadline =
+                        this.deadline.get_or_insert_with(|| Box::pin(tokio::time::sleep(this.stall_timeout)));
                     ready!(deadline.as_mut().poll(context));
                     break Progress::Stalled;
                 }

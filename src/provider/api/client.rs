@@ -11,7 +11,7 @@ use hyper::header::{HeaderMap, USER_AGENT};
 use hyper::{Request, Response};
 use tokio::time::timeout;
 
-use super::dial::{Destination, Dialer};
+use super::dial::{Dialer, Upstream};
 use super::pool::{Connection, Pool};
 use crate::net::Stream;
 use crate::provider::failure::broken;
@@ -20,7 +20,7 @@ use crate::rules::Refusal;
 const SLOW_DIAL: Duration = Duration::from_secs(1);
 
 /// A reply, and the connection on which its body is still arriving. That is used again only if it is given to `keep`.
-type Sent = Result<(Response<Incoming>, Connection), Refusal>;
+type Exchange = Result<(Response<Incoming>, Connection), Refusal>;
 
 pub struct ApiClient {
     dialer: Dialer,
@@ -33,7 +33,7 @@ impl ApiClient {
     }
 
     /// Sends the request so that the provider gets it at most once.
-    pub async fn send(&self, to: &Destination<'_>, mut request: Request<Stream>) -> Sent {
+    pub async fn send(&self, to: &Upstream<'_>, mut request: Request<Stream>) -> Exchange {
         while let Some(connection) = self.pool.take(to.app, to.origin) {
             match self.exchange(connection, request).await {
                 Ok(sent) => return Ok(sent),
@@ -49,9 +49,9 @@ impl ApiClient {
     /// Sends a request that changes nothing. If it fails on a reused connection, it is sent once more on another.
     pub async fn send_repeatable(
         &self,
-        to: &Destination<'_>,
+        to: &Upstream<'_>,
         request: impl Fn() -> Result<Request<Stream>, Refusal>,
-    ) -> Sent {
+    ) -> Exchange {
         if let Some(connection) = self.pool.take(to.app, to.origin)
             && let Ok(sent) = self.exchange(connection, request()?).await
         {
@@ -61,21 +61,21 @@ impl ApiClient {
     }
 
     /// Sends a request whose connection cannot be used again, so it takes none from the pool.
-    pub async fn send_on_new_connection(&self, to: &Destination<'_>, request: Request<Stream>) -> Sent {
+    pub async fn send_on_new_connection(&self, to: &Upstream<'_>, request: Request<Stream>) -> Exchange {
         self.exchange(self.dialer.dial(to).await?, request).await.map_err(|failure| broken(failure.error()))
     }
 
     /// Lets later calls of the app use the connection, once the reply with these headers has been read.
-    pub fn keep(&self, to: &Destination<'_>, connection: Connection, reply_headers: &HeaderMap) {
+    pub fn keep(&self, to: &Upstream<'_>, connection: Connection, reply_headers: &HeaderMap) {
         self.pool.put(to.app, connection, reply_headers);
     }
 
-    async fn open_and_send(&self, to: &Destination<'_>, request: Request<Stream>) -> Sent {
+    async fn open_and_send(&self, to: &Upstream<'_>, request: Request<Stream>) -> Exchange {
         self.exchange(self.open(to).await?, request).await.map_err(|failure| broken(failure.error()))
     }
 
     /// Opens a connection. If that stalls, it settles for one that has become free meanwhile.
-    async fn open(&self, to: &Destination<'_>) -> Result<Connection, Refusal> {
+    async fn open(&self, to: &Upstream<'_>) -> Result<Connection, Refusal> {
         let mut dialing = pin!(self.dialer.dial(to));
         loop {
             if let Ok(dialed) = timeout(SLOW_DIAL, &mut dialing).await {

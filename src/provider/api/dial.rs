@@ -29,7 +29,7 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(15);
 type Dialed = Result<Connection, Box<dyn Error + Send + Sync>>;
 
 /// Where a call goes, and for which app.
-pub struct Destination<'a> {
+pub struct Upstream<'a> {
     pub app: &'a str,
     pub origin: &'a str,
     /// How long the provider may take to read more of the request, or to begin its reply.
@@ -41,18 +41,18 @@ pub struct Dialer {
     tcp: HttpConnector,
     tls: Arc<ClientConfig>,
     proxy: Matcher,
-    patience: Duration,
+    connect_timeout: Duration,
     stream_timeout: Duration,
 }
 
 impl Dialer {
     pub fn new(transport: &Transport) -> Option<Self> {
         let (config, tls, user_agent) = (transport.config, transport.tls()?, transport.user_agent()?);
-        let (mut tcp, patience) = (HttpConnector::new(), transport.connect_timeout());
+        let (mut tcp, connect_timeout) = (HttpConnector::new(), transport.connect_timeout());
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
         // It is divided among the host's addresses, so that a dead one does not use it all.
-        tcp.set_connect_timeout(Some(patience));
+        tcp.set_connect_timeout(Some(connect_timeout));
         tcp.set_keepalive(Some(PROBE_INTERVAL));
         tcp.set_keepalive_interval(Some(PROBE_INTERVAL));
         tcp.set_keepalive_retries(Some(3));
@@ -63,20 +63,20 @@ impl Dialer {
             tcp,
             tls: Arc::new(tls),
             proxy,
-            patience,
+            connect_timeout,
             stream_timeout: config.limits.stream_timeout,
         })
     }
 
     /// After a failure, nothing has been sent.
-    pub async fn dial(&self, to: &Destination<'_>) -> Result<Connection, Refusal> {
-        match tokio::time::timeout(self.patience, self.connect(to)).await {
+    pub async fn dial(&self, to: &Upstream<'_>) -> Result<Connection, Refusal> {
+        match tokio::time::timeout(self.connect_timeout, self.connect(to)).await {
             Ok(dialed) => dialed.map_err(|error| unreachable(&*error)),
             Err(late) => Err(unreachable(&std::io::Error::from(late))),
         }
     }
 
-    async fn connect(&self, to: &Destination<'_>) -> Dialed {
+    async fn connect(&self, to: &Upstream<'_>) -> Dialed {
         let (origin, mut direct) =
             (Uri::try_from(to.origin)?, HttpsConnector::from((self.tcp.clone(), self.tls.clone())));
         let Some(proxy) = self.proxy.intercept(&origin) else {
@@ -90,7 +90,7 @@ impl Dialer {
         self.speak_http(to, HttpsConnector::from((tunnel, self.tls.clone())).call(origin).await?).await
     }
 
-    async fn speak_http(&self, to: &Destination<'_>, stream: impl Read + Write + Unpin + Send + 'static) -> Dialed {
+    async fn speak_http(&self, to: &Upstream<'_>, stream: impl Read + Write + Unpin + Send + 'static) -> Dialed {
         // A provider that stops reading must not keep the task alive after its caller has left.
         let mut socket = TimeoutWriter::new(TokioIo::new(stream));
         socket.set_timeout(Some(to.timeout.max(self.stream_timeout)));

@@ -12,9 +12,9 @@ use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 use url::Position;
 
-use super::body::{Lease, PacedBody};
+use super::body::{LimitedBody, MayContinue};
 use super::client::ApiClient;
-use super::dial::{Destination, Dialer};
+use super::dial::{Dialer, Upstream};
 use super::headers::has_other_transfer_coding;
 use super::request::ApiCredentials;
 use super::upload::Upload;
@@ -63,7 +63,7 @@ impl ApiProxy {
         unsealed: &UnsealedToken,
         target: ApiTarget<'_>,
         call: ApiCall<'_>,
-        lease: Lease,
+        may_continue: MayContinue,
     ) -> Result<Response<Stream>, Refusal> {
         if has_other_transfer_coding(call.headers) {
             return Err(Refusal::bad_field("Transfer-Encoding", "may only be chunked"));
@@ -71,7 +71,7 @@ impl ApiProxy {
         let limits = &self.transport.config.limits;
         let credentials = ApiCredentials::new(app, unsealed, call.via.is_some())?;
         let (client, base) = (self.client()?, credentials.base(target.host)?);
-        let to = Destination {
+        let to = Upstream {
             app: &app.slug,
             origin: &base[..Position::BeforePath],
             timeout: app.api.api_timeout.unwrap_or(limits.provider_timeout),
@@ -79,7 +79,7 @@ impl ApiProxy {
         let request = || credentials.request(call.method, &base, &target, call.headers);
         let upload = match call.body.is_end_stream() {
             true => None,
-            false => Box::pin(Upload::begin(call.body, limits, &lease)).await?,
+            false => Box::pin(Upload::begin(call.body, limits, &may_continue)).await?,
         };
         let (response, closer) = match upload {
             Some((upload, body)) => {
@@ -93,11 +93,11 @@ impl ApiProxy {
             return Err(Cause::ProviderFailed
                 .because("The provider replied in a protocol or a transfer coding that was not asked for."));
         }
-        let may_continue = move |_| {
+        let observer = move |_| {
             let _held_until_the_reply_ends = &closer;
-            lease()
+            may_continue()
         };
-        let body = Stream::new(PacedBody::new(body, limits.stream_timeout, u64::MAX, may_continue));
+        let body = Stream::new(LimitedBody::new(body, limits.stream_timeout, u64::MAX, observer));
         let (headers, body) = credentials.reply_for_site(&target, (head.status, &head.headers), body)?;
         let mut reply = Response::new(body);
         (*reply.status_mut(), *reply.headers_mut()) = (head.status, headers);
@@ -107,7 +107,7 @@ impl ApiProxy {
 
 async fn send_without_body(
     client: &ApiClient,
-    to: &Destination<'_>,
+    to: &Upstream<'_>,
     method: &Method,
     request: impl Fn() -> Result<Request<Stream>, Refusal>,
 ) -> Result<Response<Incoming>, Refusal> {
@@ -132,7 +132,7 @@ async fn send_without_body(
 /// uses the connection next. So the connection is kept only where the server has in all likelihood read the body.
 async fn send_with_body(
     client: &ApiClient,
-    to: &Destination<'_>,
+    to: &Upstream<'_>,
     target: &ApiTarget<'_>,
     mut request: Request<Stream>,
     upload: Upload,

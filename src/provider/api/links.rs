@@ -70,9 +70,9 @@ impl Links<'_> {
     }
 
     fn through_proxy(&self, url: &Url) -> Option<String> {
-        let below = self.bases.iter().filter_map(|(base, place)| Some((place, url.as_str().strip_prefix(base)?)));
+        let below = self.bases.iter().filter_map(|(base, prefix)| Some((prefix, url.as_str().strip_prefix(base)?)));
         let below = below.filter(|(_, rest)| rest.is_empty() || rest.starts_with(['/', '?', '#']));
-        below.min_by_key(|(_, rest)| rest.len()).map(|(place, rest)| [self.via_url, place, rest].concat())
+        below.min_by_key(|(_, rest)| rest.len()).map(|(prefix, rest)| [self.via_url, prefix, rest].concat())
     }
 }
 

@@ -8,14 +8,14 @@ use bytes::{Bytes, BytesMut};
 use http_body::{Body, Frame, SizeHint};
 use memchr::{memchr_iter, memmem};
 
-use crate::config::SHORTEST_SECRET;
+use crate::config::MIN_SECRET_LENGTH;
 use crate::net::Stream;
 use crate::rules::encode;
 
 const MASK: u8 = b'*';
 
 pub fn is_masked(text: &str) -> bool {
-    text.len() >= SHORTEST_SECRET && text.bytes().all(|byte| byte == MASK)
+    text.len() >= MIN_SECRET_LENGTH && text.bytes().all(|byte| byte == MASK)
 }
 
 pub struct MaskedBody {
@@ -28,7 +28,7 @@ pub struct MaskedBody {
 impl MaskedBody {
     pub fn new<'a>(body: Stream, secrets: impl Iterator<Item = &'a str>) -> Self {
         let mut spellings: Vec<_> =
-            secrets.filter(|secret| secret.len() >= SHORTEST_SECRET).flat_map(spellings).collect();
+            secrets.filter(|secret| secret.len() >= MIN_SECRET_LENGTH).flat_map(spellings).collect();
         spellings.sort();
         spellings.dedup();
         Self { body, spellings, held_back: BytesMut::new() }

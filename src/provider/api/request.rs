@@ -15,7 +15,7 @@ use super::headers::{is_hop_by_hop, passes_at_via, passes_to_provider, passes_to
 use super::links::Links;
 use super::mask::{MaskedBody, is_masked};
 use crate::claims::GrantContext;
-use crate::config::{ACCESS_TOKEN, App, SHORTEST_SECRET};
+use crate::config::{ACCESS_TOKEN, App, MIN_SECRET_LENGTH};
 use crate::flow::UnsealedToken;
 use crate::flow::tokens::reveals;
 use crate::net::Stream;
@@ -103,16 +103,15 @@ impl<'a> ApiCredentials<'a> {
 
     fn secrets(&self) -> impl Iterator<Item = &str> {
         let of_the_vendor = self.app.secrets.iter().map(ClientSecret::expose);
-        let of_the_vendor = of_the_vendor.filter(|secret| secret.len() >= SHORTEST_SECRET);
+        let of_the_vendor = of_the_vendor.filter(|secret| secret.len() >= MIN_SECRET_LENGTH);
         of_the_vendor.chain(self.proof.as_deref()).chain([self.unsealed.token.expose()])
     }
 
     fn links(&self, target: &ApiTarget) -> Result<Links<'a>, Refusal> {
         let named = self.app.api.api_urls.iter().map(|(name, host)| (Some(host), format!("/~{name}")));
-        let bases = [(None, String::new())]
-            .into_iter()
-            .chain(named)
-            .filter_map(|(host, place)| Some((self.base(host).ok()?.as_str().trim_end_matches('/').to_owned(), place)));
+        let bases = [(None, String::new())].into_iter().chain(named).filter_map(|(host, prefix)| {
+            Some((self.base(host).ok()?.as_str().trim_end_matches('/').to_owned(), prefix))
+        });
         // Without the query, to which we may have added a secret.
         let called = self.base(target.host)?.as_str().trim_end_matches('/').to_owned() + target.path;
         let called = Url::parse(&called).map_err(|_| not_a_url())?;

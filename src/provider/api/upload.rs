@@ -10,7 +10,7 @@ use http_body_util::{BodyExt, BodyStream, StreamBody};
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
-use super::body::{Lease, PacedBody, Progress};
+use super::body::{LimitedBody, MayContinue, Progress};
 use crate::config::Limits;
 use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
@@ -25,18 +25,22 @@ impl Upload {
     /// Returns the body to send and its upload, or nothing if the body is empty.
     ///
     /// A chunked body does not announce that it is empty, so this waits for its first chunk.
-    pub async fn begin(body: Stream, limits: &Limits, lease: &Lease) -> Result<Option<(Self, Stream)>, Refusal> {
+    pub async fn begin(
+        body: Stream,
+        limits: &Limits,
+        may_continue: &MayContinue,
+    ) -> Result<Option<(Self, Stream)>, Refusal> {
         let (size, max_bytes) = (body.size_hint(), limits.api_body_bytes);
         if size.lower() > max_bytes {
             return Err(Refusal::body_too_large(max_bytes));
         }
         let upload = Self { latest: Arc::new(Mutex::new((Progress::Moved, Instant::now()))), max_bytes };
-        let (latest, lease) = (upload.latest.clone(), lease.clone());
+        let (latest, may_continue) = (upload.latest.clone(), may_continue.clone());
         let record = move |progress| {
             *latest.lock() = (progress, Instant::now());
-            lease()
+            may_continue()
         };
-        let mut body = PacedBody::new(body, limits.body_timeout, max_bytes, record);
+        let mut body = LimitedBody::new(body, limits.body_timeout, max_bytes, record);
         if size.exact().is_some() {
             return Ok(Some((upload, Stream::new(body))));
         }

@@ -10,13 +10,13 @@ use reqwest::{Client, NoProxy, Proxy};
 use super::inflate::inflate;
 use super::reply::{MAX_REPLY_BYTES, Reply, reply_too_large};
 use super::request::Call;
-use crate::net::{patiently, strict_client};
+use crate::net::{strict_client, timeout_with_grace};
 use crate::provider::failure::{broken, not_set_up, unreachable};
 use crate::provider::transport::Transport;
 use crate::rules::Refusal;
 
 /// A code that is written to a connection as it closes is lost, and gunicorn closes after 2 seconds.
-const LONGEST_IDLE: Duration = Duration::from_millis(900);
+const MAX_IDLE: Duration = Duration::from_millis(900);
 
 pub struct TokenClient {
     pub(super) transport: Arc<Transport>,
@@ -34,7 +34,7 @@ impl TokenClient {
             let mut builder = strict_client(self.transport.tls()?)
                 .user_agent(self.transport.user_agent()?)
                 .connect_timeout(self.transport.connect_timeout())
-                .pool_idle_timeout(LONGEST_IDLE);
+                .pool_idle_timeout(MAX_IDLE);
             if let Some(url) = &config.https_proxy {
                 builder =
                     builder.proxy(Proxy::https(url.clone()).ok()?.no_proxy(NoProxy::from_string(&config.no_proxy)));
@@ -46,7 +46,7 @@ impl TokenClient {
 
     /// `Cause::ProviderUnreachable` is the one failure after which nothing can have been sent.
     pub async fn send(&self, call: Call, timeout: Duration) -> Result<Reply, Refusal> {
-        patiently(timeout, pin!(self.exchange(call))).await.ok_or_else(Refusal::timed_out)?
+        timeout_with_grace(timeout, pin!(self.exchange(call))).await.ok_or_else(Refusal::timed_out)?
     }
 
     async fn exchange(&self, call: Call) -> Result<Reply, Refusal> {

@@ -14,8 +14,8 @@ const BUILT_IN: [(&str, Meaning); 8] = [
     ("unsupported_grant_type", Meaning::Misconfigured),
     ("slow_down", Meaning::Throttled),
     ("too_many_requests", Meaning::Throttled),
-    ("server_error", Meaning::Passing),
-    ("temporarily_unavailable", Meaning::Passing),
+    ("server_error", Meaning::Transient),
+    ("temporarily_unavailable", Meaning::Transient),
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -16,7 +16,7 @@ const MAX_URL_LENGTH: usize = 512;
 pub fn take_grant(document: &mut Value, app: &App, now: u64) -> Option<Grant> {
     let mut paths = app.token.token_paths.iter().map(String::as_str).chain(["."]);
     let listed = paths.find_map(|path| pointer_to(document, path).filter(|at| holds_a_token(document.pointer(at))));
-    let pointer = listed.or_else(|| only_holder(document))?;
+    let pointer = listed.or_else(|| only_token_object(document))?;
     let object = document.pointer_mut(&pointer)?.as_object_mut()?;
 
     let named_url = app.api.api_url_field.as_ref().and_then(|name| text_of(field(object, name)?));
@@ -84,7 +84,7 @@ fn pointer_to(document: &Value, path: &str) -> Option<String> {
 }
 
 /// With several, only `token_paths` can say which is meant.
-fn only_holder(document: &Value) -> Option<String> {
+fn only_token_object(document: &Value) -> Option<String> {
     let (mut found, mut unvisited) = (None, vec![(String::new(), document)]);
     while let Some((pointer, value)) = unvisited.pop() {
         if holds_a_token(Some(value)) && found.replace(pointer.clone()).is_some() {

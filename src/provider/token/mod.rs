@@ -14,4 +14,4 @@ pub use client::TokenClient;
 #[cfg(feature = "fuzzing")]
 pub use inflate::inflate;
 pub use reply::{Operation, Reply};
-pub use request::{Call, Draft};
+pub use request::{Call, CallBuilder};

@@ -102,7 +102,7 @@ impl Reply {
         }
         let is_a_verdict = self.status.is_success() || self.status.is_client_error();
         error.meaning(&app.errors, built_in, |meaning| {
-            applies(meaning) && (is_a_verdict || matches!(meaning, Meaning::Throttled | Meaning::Passing))
+            applies(meaning) && (is_a_verdict || matches!(meaning, Meaning::Throttled | Meaning::Transient))
         })
     }
 

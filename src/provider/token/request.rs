@@ -32,7 +32,7 @@ impl Call {
     // RFC 6749 §4.1.3
     pub fn exchange(verified: &VerifiedCode, now: u64) -> Result<Self, Refusal> {
         let app = verified.install().app();
-        let request = Draft { app, step: Step::Code, place: verified.context().place(), now };
+        let request = CallBuilder { app, step: Step::Code, place: verified.context().place(), now };
         request.for_code(verified.code().expose(), verified.verifier().map(CodeVerifier::expose), app.token.client_auth)
     }
 
@@ -43,14 +43,14 @@ impl Call {
         place: Place,
         now: u64,
     ) -> Result<Self, Refusal> {
-        let request = Draft { app, step: Step::LongLived, place, now };
+        let request = CallBuilder { app, step: Step::LongLived, place, now };
         let fields = vec![("access_token", token.expose().into())];
         request.for_tokens(url, fields, &[&app.token.long_lived_params], app.token.client_auth)
     }
 
     // RFC 6749 §6
     pub fn refresh(app: &App, token: &ProviderToken, place: Place, now: u64) -> Result<Self, Refusal> {
-        let (request, settings) = (Draft { app, step: Step::Refresh, place, now }, &app.token);
+        let (request, settings) = (CallBuilder { app, step: Step::Refresh, place, now }, &app.token);
         let fields =
             vec![("grant_type", "refresh_token".into()), (settings.refresh_with.into(), token.expose().into())];
         let extra = [&settings.token_params[..], &settings.refresh_params];
@@ -65,7 +65,7 @@ impl Call {
         place: Place,
         now: u64,
     ) -> Result<Self, Refusal> {
-        let request = Draft { app, step: Step::Revoke, place, now };
+        let request = CallBuilder { app, step: Step::Revoke, place, now };
         let method = if revoke.revoke_method == RevokeMethod::Delete { Method::DELETE } else { Method::POST };
         let mut call = Self::new(method, &*revoke.revoke_url.at(place)?, app.token.token_headers.clone());
         let mut fields = Fields::new();
@@ -116,14 +116,14 @@ impl Call {
 }
 
 /// What every request to the provider is made from.
-pub struct Draft<'a> {
+pub struct CallBuilder<'a> {
     pub app: &'a App,
     pub step: Step,
     pub place: Place<'a>,
     pub now: u64,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> CallBuilder<'a> {
     pub fn for_code(&self, code: &'a str, verifier: Option<&'a str>, style: ClientAuth) -> Result<Call, Refusal> {
         let (app, settings) = (self.app, &self.app.token);
         let standard = [("grant_type", "authorization_code"), ("code", code), ("redirect_uri", &app.redirect_uri)];
