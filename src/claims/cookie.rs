@@ -3,10 +3,10 @@
 use crate::rules::PublicUrl;
 use crate::seal;
 
-/// Browsers drop a cookie whose name and value pass 4096 bytes.
+/// The longest value that we set. Browsers drop a cookie whose name and value pass 4096 bytes.
 pub const MAX_VALUE_LENGTH: usize = 4000;
 
-/// 132 bits of SHA-256, short enough for a state of 200 characters.
+/// Returns 132 bits of the value's SHA-256, which is short enough for a state of 200 characters.
 pub fn hash(value: &str) -> String {
     let mut hash = seal::sha256_base64url(value);
     hash.truncate(22);
@@ -15,7 +15,7 @@ pub fn hash(value: &str) -> String {
 
 /// A flow's cookie. Once a callback has been answered, it serves only to repeat that one.
 pub struct CookieValue<'a> {
-    /// What `state` holds the hash of.
+    /// The value whose hash is in `state`.
     pub secret: &'a str,
     /// The hash of that callback, and when it may no longer be repeated.
     pub answered: Option<(&'a str, u64)>,
@@ -29,7 +29,8 @@ impl<'a> CookieValue<'a> {
         Self { secret, answered }
     }
 
-    /// An older replica takes this for another flow's cookie, and refuses it.
+    /// Returns the cookie's value for after a callback. An older replica takes it for another flow's cookie, and
+    /// refuses it.
     pub fn after_answering(&self, callback_hash: &str, until: u64) -> String {
         format!("{}~{callback_hash}~{until}", self.secret)
     }

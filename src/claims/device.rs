@@ -6,7 +6,8 @@ use super::{GrantContext, Nonce};
 use crate::rules::{Account, Identity, PublicClient};
 use crate::seal::{Claims, Digest, ProviderCode, Purpose};
 
-/// Finds a request in memory. A user code may be given out again later, so the id tells the two apart.
+/// Identifies a device's request in memory. A user code may be given out again later, so the id tells two such requests
+/// apart.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct DeviceTicket {
     #[serde(rename = "c")]
@@ -15,6 +16,7 @@ pub struct DeviceTicket {
     pub id: String,
 }
 
+/// The `device_code` with which a device polls.
 #[derive(Serialize, Deserialize)]
 pub struct DeviceCode {
     pub ticket: DeviceTicket,
@@ -33,6 +35,7 @@ pub struct DeviceFlow {
     pub public_client: Option<PublicClient>,
 }
 
+/// A device's request, as it is stored in memory.
 #[derive(Serialize, Deserialize)]
 pub struct DeviceRequest {
     pub device: DeviceCode,
@@ -58,7 +61,7 @@ pub struct DeviceFailure {
 #[serde(rename_all = "snake_case")]
 pub enum DeviceStage {
     Waiting,
-    /// Only the browser with this hash may enter the user code again.
+    /// The user code has been typed. Only the browser whose cookie has this hash may enter it again.
     Entered(String),
     Approved(Box<(ProviderCode, Nonce, GrantContext)>),
     Denied,

@@ -1,4 +1,4 @@
-//! A flow under way. It rides in the provider's `state`, so its names are short: providers limit that length.
+//! A flow under way. It travels in the provider's `state`, so its field names are short: providers limit that length.
 
 use serde::{Deserialize, Serialize};
 
@@ -45,7 +45,7 @@ pub enum FlowKind {
     SignedContext,
     Handoff(Challenge),
     Standard(StandardRequest, Option<Challenge>),
-    /// It returns to our own page.
+    /// The device flow, whose browser returns to our own page.
     Device(Box<DeviceFlow>),
 }
 

@@ -8,18 +8,19 @@ use super::{Challenge, Flow, Nonce, Pace, ScopeNotes};
 use crate::rules::{Account, CallbackUrl, Identity, Place};
 use crate::seal::{Claims, Digest, ProviderCode, ProviderToken, Purpose};
 
-/// The provider's `state`. Names are short because providers limit its length.
+/// The `state` that is sent to the provider. Its field names are short, because providers limit its length.
 #[derive(Serialize, Deserialize)]
 pub struct State {
     #[serde(rename = "a")]
     pub app: String,
     #[serde(rename = "h")]
     pub cookie_hash: String,
-    /// Absent in a short state, whose cookie holds the flow.
+    /// The flow, or `None` if it was too long and is in the cookie.
     #[serde(rename = "f", default, skip_serializing_if = "Option::is_none")]
     pub flow: Option<Flow>,
 }
 
+/// The flow's cookie, where it carries the flow in the place of `state`.
 #[derive(Serialize, Deserialize)]
 pub struct FlowCookie {
     #[serde(rename = "a")]
@@ -28,7 +29,7 @@ pub struct FlowCookie {
     pub flow: Flow,
 }
 
-/// The provider's code, and all of the flow that led to it.
+/// The code that a standard client is given. It holds the provider's code, and the flow that led to it.
 #[derive(Serialize, Deserialize)]
 pub struct OauthCode {
     pub app: String,
@@ -57,7 +58,7 @@ pub struct GrantContext {
     pub scopes: ScopeNotes,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub account: Option<Account>,
-    /// As a token reply named it. It is checked against `api_hosts` at each use.
+    /// The API's base URL, as a token reply named it. It is checked against `api_hosts` at each use.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub api_url: Option<String>,
 }
@@ -72,6 +73,7 @@ impl GrantContext {
     }
 }
 
+/// A signed statement that a code was issued to one install, for one callback URL.
 #[derive(Serialize, Deserialize)]
 pub struct CodeContext {
     pub app: String,
@@ -84,6 +86,7 @@ pub struct CodeContext {
     pub context: GrantContext,
 }
 
+/// The code that the handoff gives a site. It holds the provider's code, and the challenge that guards it.
 #[derive(Serialize, Deserialize)]
 pub struct HandoffCode {
     pub app: String,
@@ -97,19 +100,22 @@ pub struct HandoffCode {
     pub context: GrantContext,
 }
 
+/// The public half of an install, which travels in the URL of `/connect`.
 #[derive(Serialize, Deserialize)]
 pub struct InstallContext {
     pub app: String,
     pub install_id: String,
-    /// Empty for the install of a handoff, which is therefore of no use at `/connect`.
+    /// The URLs that a flow may return to. An install from a handoff has none, so it cannot use `/connect`.
     pub callback_urls: Vec<CallbackUrl>,
     pub trusted: bool,
 }
 
+/// The secret half of an install, which the site sends as its bearer token.
 #[derive(Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct InstallSecret(pub Identity);
 
+/// The refresh token that a site stores. It holds the provider's, and ties it to one install.
 #[derive(Serialize, Deserialize)]
 pub struct SealedRefresh {
     pub owner: Identity,
@@ -119,16 +125,17 @@ pub struct SealedRefresh {
     pub reseal: bool,
     /// When the provider's access token expires, if it said.
     pub access_expires_at: Option<u64>,
-    /// Names the token that this one replaced, which is superseded once this one is used.
+    /// The digest of the token that this one replaced, which is superseded once this one is used.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub predecessor: Option<Digest>,
     /// The access token that came with it, where `/revoke` needs one or `pace` may repeat it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub access_token: Option<ProviderToken>,
-    /// A fingerprint of the host that issued `token`. No other can say that it is dead.
+    /// A fingerprint of the host that issued `token`. Only that host may say that it is dead.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub token_host: Option<String>,
-    /// Lets `/revoke`, given only that access token, find a refresh whose reply was lost.
+    /// The fingerprint of the access token that came with it. A revoke that is given only that token finds a lost
+    /// refresh by it.
     #[serde(default)]
     pub access_fingerprint: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -137,16 +144,17 @@ pub struct SealedRefresh {
     pub context: GrantContext,
 }
 
+/// The access token that a site stores under proxy custody.
 #[derive(Serialize, Deserialize)]
 pub struct SealedAccess {
     pub owner: Identity,
     pub client: String,
     pub token: ProviderToken,
     pub expires_at: u64,
-    /// Lets `/revoke` end the grant when it is given this token after it has expired.
+    /// The refresh token, so that a revoke can end the grant after this token has expired.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub refresh_token: Option<ProviderToken>,
-    /// There is a refresh token, but it was too long to ride along.
+    /// Set if there is a refresh token that was too long to include.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub refresh_token_left_out: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]

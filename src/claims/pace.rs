@@ -1,22 +1,22 @@
-//! A grant's allowance of refreshes. It rides in the refresh token, so that it holds across replicas.
+//! A grant's budget of refreshes, as its refresh token carries it. That way pacing holds across replicas.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Pace {
-    /// Stays the same when the token rotates.
+    /// Identifies the grant. It stays the same when the token rotates.
     #[serde(rename = "g")]
     pub grant_id: String,
-    /// When the grant will have its whole burst again.
+    /// The Unix time at which the budget will be full again.
     #[serde(rename = "f")]
     pub full_at: u64,
-    /// Present only while the allowance is spent.
+    /// The reply to repeat. It is present only while the budget is spent.
     #[serde(rename = "r", default, skip_serializing_if = "Option::is_none")]
     pub last_reply: Option<Box<LastReply>>,
 }
 
-/// What came with the access token that the grant has now.
+/// The other fields of the reply that brought the grant's current access token.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct LastReply {
     #[serde(rename = "i")]

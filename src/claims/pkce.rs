@@ -8,7 +8,8 @@ use crate::rules::{Cause, Refusal};
 use crate::seal;
 use crate::seal::{CodeVerifier, KeyId, KeyRing};
 
-/// RFC 7636 asks for 43. Plugins that send 16 random bytes as hex have 32, and are safe.
+/// The shortest verifier that is accepted. RFC 7636 asks for 43, but plugins that send 16 random bytes as hex have 32,
+/// and are safe.
 const MIN_VERIFIER_LENGTH: usize = 32;
 
 /// A SHA-256 digest in unpadded base64url.
@@ -17,7 +18,7 @@ const MIN_VERIFIER_LENGTH: usize = 32;
 pub struct Challenge(String);
 
 impl Challenge {
-    /// Also reads what PHP's `hash()` and `base64_encode()` give.
+    /// Reads a challenge in base64url, or as PHP's `hash()` or `base64_encode()` writes it.
     pub fn parse(text: &str) -> Result<Self, Refusal> {
         let digest = decode_hex(text).or_else(|| {
             // A `+` that was not escaped in the query arrives as a space.

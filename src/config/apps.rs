@@ -60,7 +60,7 @@ fn section_of(slug: &str, value: Value) -> Read<Section> {
     Section::new(format!("{name}."), table, OF_AN_APP, HOMES)
 }
 
-/// Gives the warnings that come with it.
+/// Fills in the settings that the app leaves to its preset, and returns the preset's warnings.
 fn apply_preset(section: &mut Section, loaded: &mut Vec<Preset>) -> Read<Vec<String>> {
     let Some(slug) = section.trimmed("provider")?.map(str::to_ascii_lowercase) else {
         return Ok(Vec::new());
@@ -111,7 +111,7 @@ fn check_device_flow(app: &App, section: &Section) -> Read<()> {
     Ok(())
 }
 
-/// On one path, a provider could have the code of another sent to itself (RFC 9700 §4.4).
+/// Refuses two providers on one callback path, where one could have the other's code sent to itself (RFC 9700 §4.4).
 fn refuse_shared_callback(apps: &[App]) -> Read<()> {
     let provider = |app: &App| {
         let authorize_url = app.authorize.base_url.split('?').next().map(str::to_owned);

@@ -52,7 +52,8 @@ pub struct Sources {
 pub type Listing = BTreeMap<String, Vec<(&'static str, String)>>;
 
 impl Sources {
-    /// A named file must exist. The default one may be absent, when the environment says it all.
+    /// Finds the settings. A file that is named must exist, but the default one may be absent if the environment has
+    /// them all.
     pub fn find(path: Option<&Path>) -> Result<Self, ConfigError> {
         let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let env =

@@ -7,7 +7,7 @@ use url::form_urlencoded;
 use super::{ACCESS_TOKEN, App, RevokeAuth};
 use crate::seal::ClientSecret;
 
-/// A shorter value would match ordinary text by chance.
+/// The shortest secret that is searched for in replies. A shorter one would match ordinary text by chance.
 pub const MIN_SECRET_LENGTH: usize = 8;
 
 impl App {

@@ -6,12 +6,14 @@ use crate::claims::{GrantContext, SealedAccess};
 use crate::config::{App, Custody};
 use crate::rules::{Cause, Refusal};
 
+/// Finds the app that a `/via` URL names. It must have proxy custody.
 pub fn app_behind_via<'a>(snapshot: &Snapshot<'a>, findings: &Findings, slug: &str) -> Result<&'a App, Refusal> {
     let app = Some(findings.note_app(snapshot.app(slug)?)).filter(|app| app.custody == Custody::Proxy);
     app.ok_or_else(|| Cause::ApiNotAllowed.because("This app has site custody, so its API is not behind the proxy."))
 }
 
-/// At `/api` the sealed access token is the caller's only credential. Also gives the seconds that it has left.
+/// Opens the sealed access token of an API call, which is its only credential. Returns the caller, the provider's token
+/// and the seconds until that expires.
 pub fn open_access_token<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -30,7 +32,7 @@ pub fn open_access_token<'a>(
     if app.custody == Custody::Site {
         return Err(Cause::AccessExpired.because("The app now has site custody. A refresh gives the provider's token."));
     }
-    // No leeway: the provider gives none, and its bare 401 would not tell the site to refresh.
+    // Allow no clock leeway here. The provider allows none, and its own 401 would not tell the site to refresh.
     let Some(seconds_left) = sealed.expires_at.checked_sub(snapshot.now) else {
         return Err(Cause::AccessExpired.because("The access token has expired."));
     };

@@ -1,4 +1,4 @@
-//! The one way a flow begins, and the two entrances for sites: `/connect` and `/auth`.
+//! Begins a flow. All four entrances share `begin`, and the two for sites, `/connect` and `/auth`, are here too.
 
 use super::confirmation::{Confirmation, destination, foreign_resources};
 use super::{Entrance, Findings, Snapshot, scope};
@@ -10,10 +10,11 @@ use crate::rules::{
 use crate::seal;
 use crate::seal::Purpose;
 
-/// In seconds. After a slow login, the cookie shows that it is safe to link back to the site.
+/// How many seconds the cookie outlives its flow. After a slow login, it shows that the error page may link back to the
+/// site.
 const COOKIE_OUTLIVES_FLOW: u64 = 3600;
 
-/// What every entrance takes.
+/// The parameters that every entrance accepts.
 #[derive(Default)]
 pub struct FlowOptions<'q> {
     pub state: String,
@@ -24,6 +25,7 @@ pub struct FlowOptions<'q> {
     pub query: &'q str,
 }
 
+/// The parameters of `/auth`.
 pub struct Handoff {
     pub platform: String,
     pub site_url: String,
@@ -37,11 +39,11 @@ pub struct BegunFlow<'a> {
     pub app: &'a App,
     pub provider_url: String,
     pub set_cookie: String,
-    /// Absent when the site owner need not be asked.
+    /// What the confirmation page shows, or `None` if the browser goes straight to the provider.
     pub confirmation: Option<Confirmation>,
 }
 
-/// Who begins a flow, as its entrance has established.
+/// The client that begins a flow, as its entrance has identified it.
 pub(super) struct FlowOwner {
     pub install_id: String,
     pub callback_url: CallbackUrl,
@@ -49,6 +51,7 @@ pub(super) struct FlowOwner {
     pub trusted: bool,
 }
 
+/// Begins the signed-context flow, for an enrolled install.
 pub fn connect<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -71,6 +74,7 @@ pub fn connect<'a>(
     begin(snapshot, app, owner, options)
 }
 
+/// Begins the handoff flow, for a site that has no install yet.
 pub fn begin_handoff<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -190,7 +194,8 @@ fn add_site_params(url: &mut String, app: &App, query: &str) -> Result<(), Refus
     Ok(())
 }
 
-/// The purposes of a flow's `state` and cookie. A replica that does not know the entrance must open neither.
+/// Returns the key purposes of a flow's `state` and cookie. Each entrance has its own, so that a release which lacks
+/// the entrance can open neither.
 pub(super) fn purposes(entrance: Entrance) -> (Purpose, Purpose) {
     match entrance {
         Entrance::Sites => (Purpose::State, Purpose::FlowCookie),
@@ -199,7 +204,8 @@ pub(super) fn purposes(entrance: Entrance) -> (Purpose, Purpose) {
     }
 }
 
-/// Gives `state` and the `Set-Cookie` value. The flow rides in `state` unless that makes it too long.
+/// Returns `state` and the `Set-Cookie` value. The flow is carried in `state`, or in the cookie if `state` would be too
+/// long for the provider.
 fn bind_to_browser(
     snapshot: &Snapshot,
     app: &App,
@@ -263,7 +269,7 @@ fn check_return_names(entrance: Entrance, field: &str, callback: &CallbackUrl, p
     }
 }
 
-/// Cancelling is a denial sent through `/callback`, which ends the flow.
+/// Builds the Cancel link. It sends a denial through `/callback`, which ends the flow.
 fn cancel_url(app: &App, place: Place, state: &str) -> Result<String, Refusal> {
     let mut url = app.redirect_uri.clone();
     append_query(&mut url, "error", "access_denied");

@@ -7,6 +7,7 @@ use crate::claims::FlowKind;
 use crate::config::App;
 use crate::rules::{Account, CallbackUrl, PublicUrl, decode_query};
 
+/// What the confirmation page shows.
 pub struct Confirmation {
     pub destination: Destination,
     /// The hosts of other servers that the client will send its token to.
@@ -15,21 +16,23 @@ pub struct Confirmation {
     pub cancel_url: String,
 }
 
-/// Where access goes. For an app or a public client it holds no words of the client's, because anyone can be that client.
+/// Who will get access, as the page names it. For an app or a public client it holds no text that the client chose,
+/// because anyone can be that client.
 pub enum Destination {
     Site(CallbackUrl),
-    /// With its port.
+    /// A public client's host, with its port.
     Host(String),
-    /// With its id.
+    /// A browser extension, by its id.
     Extension(String),
     ThisComputer,
-    /// The vendor's entry in `callback_schemes`.
+    /// The app that opens this entry of the vendor's `callback_schemes`.
     AppThatOpens(String),
-    /// Whichever shows the code that the user typed.
+    /// Whichever device shows the code that the user typed.
     Device,
 }
 
-/// Nothing where the site owner need not be asked. A public client or an app on their device can be anyone's.
+/// Returns the destination to confirm, or `None` if the page is skipped. It is never skipped for a public client or a
+/// native app, which can be anyone's.
 pub(super) fn destination(app: &App, owner: &FlowOwner, must_ask: bool) -> Option<Destination> {
     let FlowOwner { callback_url, trusted, kind, .. } = owner;
     match (app.sites.scheme_of(callback_url), kind) {
@@ -43,14 +46,14 @@ pub(super) fn destination(app: &App, owner: &FlowOwner, must_ask: bool) -> Optio
     }
 }
 
-/// Chrome and Firefox hand a return to these hosts to the extension that they stand for.
+/// Returns the extension's id, if Chrome or Firefox hands redirects to this host to an extension.
 fn extension_id(host: &str) -> Option<&str> {
     let id = host.strip_suffix(".chromiumapp.org").or_else(|| host.strip_suffix(".extensions.allizom.org"));
     id.filter(|id| id.len() >= 32 && id.bytes().all(|byte| byte.is_ascii_alphanumeric()))
 }
 
-/// Anyone's server can name our issuer, and an MCP client then asks for a token with that server as its `resource`.
-/// Gives their hosts, if there is any such resource.
+/// Returns the hosts of the request's `resource` parameters that are not ours, if there are any. Anyone's MCP server
+/// can name our issuer, and its client would then send that server the token.
 pub(super) fn foreign_resources(public_url: &PublicUrl, query: &str) -> Option<Vec<String>> {
     let is_ours = |url: &Url| {
         url.as_str().strip_prefix(public_url.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))

@@ -6,10 +6,10 @@ use crate::config::App;
 use crate::rules::Identity;
 use crate::seal::KeyId;
 
-/// A step that writes here takes it as an argument. The first finding of each kind stands.
+/// Facts about a request that steps record as they learn them. Only the first of each kind is kept.
 ///
-/// The log and the metrics show them all. The gateway also asks whether the caller has credentials, and whether they
-/// are old, and the error page asks for the app and the way back.
+/// The log and the metrics show them. The gateway also reads whether the caller had valid credentials and under which
+/// key, and the error page reads the app and the link back.
 #[derive(Default)]
 pub struct Findings {
     app: OnceLock<String>,
@@ -31,7 +31,7 @@ pub struct BackLink {
 /// Where a flow began.
 #[derive(PartialEq)]
 pub enum FlowSource {
-    /// With its host.
+    /// A site, by its host.
     Site(String),
     App,
     DevicePage,
@@ -51,7 +51,8 @@ impl Findings {
         owner
     }
 
-    /// The caller's credentials are genuine. A refusal then no longer counts against its address.
+    /// Records that the caller's credentials are genuine, and their key. A refusal then no longer counts against its
+    /// address.
     pub(super) fn note_credentials(&self, key: KeyId) {
         self.credentials_key.get_or_init(|| key);
     }
@@ -60,12 +61,13 @@ impl Findings {
         self.refresh_token_key.get_or_init(|| key);
     }
 
-    /// Only for the browser that began the flow, and a site that is still admitted.
+    /// Records an error page's link. Call it only for the browser that began the flow, and for a site that is still
+    /// allowed.
     pub(super) fn offer_back_link(&self, back_link: BackLink) {
         self.back_link.get_or_init(|| back_link);
     }
 
-    /// Where a client that is refused at `/via` learns how to get a token.
+    /// Records the URL at which a client that is refused at `/via` learns how to get a token.
     pub fn note_resource_metadata(&self, url: String) {
         self.resource_metadata.get_or_init(|| url);
     }
@@ -74,7 +76,7 @@ impl Findings {
         self.resource_metadata.get().map(String::as_str)
     }
 
-    /// The form came from our own page, which can be shown again with this proof in it.
+    /// Records the CSRF token of a form from our own page, so that an error can show the form again.
     pub fn note_device_form(&self, proof: String) {
         self.device_form.get_or_init(|| proof);
     }
@@ -91,7 +93,7 @@ impl Findings {
         self.install_id.get().map(String::as_str)
     }
 
-    /// That of a registered public client.
+    /// The id of a registered public client.
     pub fn client_id(&self) -> Option<&str> {
         self.client_id.get().map(String::as_str)
     }

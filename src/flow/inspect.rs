@@ -19,6 +19,7 @@ pub struct Inspection {
     pub refusals: Vec<Refusal>,
 }
 
+/// What a token holds, whatever its kind.
 #[derive(Default)]
 pub struct Facts {
     pub app: String,

@@ -1,4 +1,5 @@
-//! An install is a signed statement: issuing one, checking one, and moving one to a new key.
+//! An install is one site's credentials. It is stored nowhere, because it is a signed statement of its id and its
+//! hosts.
 
 use serde::Serialize;
 
@@ -8,7 +9,7 @@ use crate::config::App;
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, new_install_id};
 
 const MAX_CALLBACKS: usize = 10;
-/// `install_context` holds them all and travels in the URL of `/connect`.
+/// The limit on an install's callback URLs. `install_context` holds them all, and travels in the URL of `/connect`.
 const MAX_CALLBACK_BYTES: usize = 4096;
 
 #[derive(Serialize)]
@@ -47,6 +48,7 @@ impl<'a> Install<'a> {
         self.identity
     }
 
+    /// Refuses a code or a token that was issued to another app or install.
     pub(super) fn must_own(&self, field: &str, app: &str, install_id: &str) -> Result<(), Refusal> {
         if app != self.identity.app {
             return Err(Cause::OtherApp.because(format!("`{field}` belongs to another app.")));
@@ -58,7 +60,7 @@ impl<'a> Install<'a> {
     }
 }
 
-/// Standard OAuth also admits apps that are not sites.
+/// The protocol by which a client connects. Standard OAuth also admits native apps, which the proxy's own flows do not.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Entrance {
     Sites,
@@ -90,7 +92,7 @@ impl Entrance {
     }
 }
 
-/// Only the vendor's command line may pass an `id`.
+/// Checks a new install's callback URLs against the app's rules. Only the vendor's command line may choose its `id`.
 pub fn admit_install(
     snapshot: &Snapshot,
     findings: &Findings,
@@ -130,6 +132,7 @@ pub fn issue_install(snapshot: &Snapshot, install: NewInstall, trusted: bool) ->
     })
 }
 
+/// Opens an install secret, and refuses an install that is blocked.
 pub fn authenticate<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -140,7 +143,7 @@ pub fn authenticate<'a>(
     Ok(install)
 }
 
-/// For `/revoke` alone: a blocked install may still give its access up.
+/// Opens an install secret for `/revoke`, because a blocked install may still give up its access.
 pub fn authenticate_even_if_blocked<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -162,6 +165,7 @@ pub(super) fn open_install_secret<'a>(
     Ok(Install::proved(findings.note_app(snapshot.app(&identity.app)?), identity))
 }
 
+/// Issues the same install under the current key.
 pub fn renew_install(snapshot: &Snapshot, install: Install, install_context: &str) -> Result<Credentials, Refusal> {
     const FIELD: &str = "install_context";
     let context: InstallContext = snapshot.open_stored(FIELD, install_context, Cause::BadCredentials)?.claims;

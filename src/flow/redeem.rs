@@ -1,4 +1,4 @@
-//! The checks that stand between a code and the client secret.
+//! The checks that a code must pass before the proxy sends it to the provider with the client secret.
 
 use super::{Findings, Install, Snapshot};
 use crate::claims::{CodeContext, GrantContext, HandoffCode, Nonce};
@@ -6,7 +6,7 @@ use crate::rules::{Cause, Identity, Refusal};
 use crate::seal;
 use crate::seal::{CodeVerifier, ProviderCode};
 
-/// A code that has passed every check. The provider is sent no other.
+/// A code that has passed every check. Only this type can be sent to the provider.
 pub struct VerifiedCode<'a> {
     install: Install<'a>,
     code: ProviderCode,

@@ -7,7 +7,7 @@ use crate::config::App;
 use crate::rules::{Cause, Refusal, split_list};
 
 const OFFLINE: &str = "offline_access";
-/// Stock clients add these by themselves.
+/// The scopes that stock clients add without being told to.
 const HABITUAL: [&str; 4] = ["openid", "profile", "email", OFFLINE];
 
 pub(super) fn distinct(scope: Option<&str>) -> Vec<&str> {
@@ -15,7 +15,7 @@ pub(super) fn distinct(scope: Option<&str>) -> Vec<&str> {
     split_list(scope.unwrap_or_default()).filter(|name| seen.insert(*name)).collect()
 }
 
-/// Gives the provider's `scope` parameter.
+/// Checks the scopes that a client asks for. Returns the provider's `scope` parameter, and notes for `told`.
 pub(super) fn requested(app: &App, asked: Option<&str>, is_standard: bool) -> Result<(String, ScopeNotes), Refusal> {
     let asked = distinct(asked);
     let is_dropped = |scope: &&str| is_standard && HABITUAL.contains(scope) && !app.has_scope(scope);
@@ -45,7 +45,8 @@ pub(super) fn requested(app: &App, asked: Option<&str>, is_standard: bool) -> Re
     Ok((scopes.join(&app.authorize.scope_separator), notes.unwrap_or_default()))
 }
 
-/// To a standard client, no `scope` means all that it asked for. Some throw when they are granted more than that.
+/// Returns the `scope` of a token reply, without the scopes that the proxy added. Some clients throw when they are
+/// granted more than they asked for, and take a missing `scope` to mean all that they asked for.
 pub(super) fn told(granted: Option<&str>, notes: &ScopeNotes, can_refresh: bool) -> Option<String> {
     let scope = granted.or(notes.implied.as_deref())?;
     let is_withheld =

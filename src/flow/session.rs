@@ -43,7 +43,7 @@ pub fn verify_session(
     Ok(claims)
 }
 
-/// Ids arrive as numbers from one side and as text from the other.
+/// Whether a claim equals this text. The provider may write an id as a number, and the site as a string.
 fn is_text(value: &Value, expected: &str) -> bool {
     match value {
         Value::String(text) => text == expected,

@@ -14,7 +14,7 @@ pub struct Snapshot<'a> {
     pub public_url: &'a PublicUrl,
     pub lifetimes: &'a Lifetimes,
     pub blocked: Arc<Blocklist>,
-    /// Unix time.
+    /// The Unix time at which the request is handled.
     pub now: u64,
 }
 
@@ -59,7 +59,7 @@ impl<'a> Snapshot<'a> {
         Ok(())
     }
 
-    /// Opens a token of a flow under way. Whatever is wrong with it, the cure is to begin again.
+    /// Opens a token of a flow under way. Any failure tells the client to begin the flow again.
     pub(super) fn open_flow_token<T: Claims>(&self, field: &str, token: &str) -> Result<T, Refusal> {
         Ok(self.open_flow_token_as(T::PURPOSE, field, token)?.claims)
     }
@@ -76,7 +76,7 @@ impl<'a> Snapshot<'a> {
         })
     }
 
-    /// Opens a token that a site has stored.
+    /// Opens a token that a site has stored. `invalid` is the cause to give if it is not ours.
     pub(super) fn open_stored<T: Claims>(
         &self,
         field: &str,

@@ -1,4 +1,4 @@
-//! Opening a sealed token, for the three steps that take one.
+//! Opens a sealed refresh token, and checks that a sealed token belongs to its caller.
 
 use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, Pace, SealedRefresh};
@@ -11,7 +11,7 @@ use crate::seal::{self, ProviderToken};
 pub struct UnsealedToken {
     pub token: ProviderToken,
     pub context: GrantContext,
-    /// For a refresh token: that of the access token which came with it.
+    /// For a refresh token, the fingerprint of the access token that came with it.
     pub access_fingerprint: Option<String>,
     pub access_token: Option<ProviderToken>,
     pub token_host: Option<String>,
@@ -58,7 +58,8 @@ pub(super) fn check_owner(install: &Install, field: &str, owner: &Identity, clie
     check_client(install.app(), client)
 }
 
-/// A provider answers another client's token with `invalid_grant`, which would disconnect every site.
+/// Refuses a token that was issued to another `client_id`. The provider would answer `invalid_grant`, so a mistake in
+/// the settings would disconnect every site.
 pub(super) fn check_client(app: &App, fingerprint: &str) -> Result<(), Refusal> {
     if fingerprint != app.client_fingerprint {
         let description = "The token was obtained with another client_id than the app now has.";

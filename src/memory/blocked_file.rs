@@ -12,12 +12,14 @@ use crate::rules::Blocklist;
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(200);
 
+/// The blocklist from the settings, together with the latest good contents of `blocked_file`.
 pub struct LiveBlocklist {
     config: &'static Config,
     list: Mutex<Arc<Blocklist>>,
     first_stamp: Option<Stamp>,
 }
 
+/// The file's metadata, which changes whenever its contents do.
 #[derive(Clone, PartialEq)]
 struct Stamp {
     modified: Option<SystemTime>,
@@ -25,13 +27,13 @@ struct Stamp {
     inode: (u64, i64, i64),
 }
 
-/// Nothing while the file cannot be opened, so that it is read as soon as it can.
+/// Returns `None` while the file cannot be opened, so that it counts as changed as soon as it can be.
 fn stamp(path: &Path) -> Option<Stamp> {
     let metadata = std::fs::File::open(path).ok()?.metadata().ok()?;
     Some(Stamp { modified: metadata.modified().ok(), length: metadata.len(), inode: inode(&metadata) })
 }
 
-/// Its change time moves with every write, even one that puts the modification time back.
+/// Returns the inode and its change time, which moves with every write, even one that restores the modification time.
 #[cfg(unix)]
 fn inode(metadata: &Metadata) -> (u64, i64, i64) {
     use std::os::unix::fs::MetadataExt;
@@ -55,7 +57,7 @@ impl LiveBlocklist {
         self.list.lock().clone()
     }
 
-    /// Never returns. Each version of the file is read once, whether it is good or broken.
+    /// Polls the file for ever. Each version of it is read once, whether it is good or broken.
     pub fn follow(&self, path: &Path, on_change: impl Fn(&Blocklist)) {
         let mut last_read = self.first_stamp.clone();
         loop {

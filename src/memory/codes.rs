@@ -1,4 +1,5 @@
-//! Codes that have been sent to the provider. Some providers revoke the first result when a code comes again.
+//! The authorization codes that have been sent to the provider. None is sent twice, because some providers then revoke
+//! the tokens that it first gave.
 
 use std::time::Duration;
 
@@ -15,7 +16,7 @@ pub(super) async fn with_short_timeout<T: Send + 'static>(
 }
 
 impl Memory {
-    /// False if it has been spent before.
+    /// Marks a code as spent. Returns false if it already was.
     pub async fn spend_code(&'static self, quota_key: QuotaKey, digest: Digest) -> bool {
         {
             let spent = &mut self.local.lock().spent_codes;
@@ -29,14 +30,14 @@ impl Memory {
         };
         // Without an answer the code is sent, because the provider refuses a second use too.
         if with_short_timeout(shared.was_spent(digest)).await == Some(true) {
-            // That replica may yet give it back.
+            // The other replica releases the code if it cannot reach the provider, so do not remember it as spent here.
             self.local.lock().spent_codes.remove(&digest);
             return false;
         }
         true
     }
 
-    /// For a code that never left this replica.
+    /// Removes the mark from a code that the provider has not used, so that it can be sent again.
     pub async fn release_code(&'static self, digest: Digest) {
         self.local.lock().spent_codes.remove(&digest);
         if let Some(shared) = &self.shared {

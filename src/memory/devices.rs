@@ -1,4 +1,6 @@
-//! Devices' requests, each as one sealed text. With Redis they are there alone, because any replica may be asked.
+//! The requests of the device flow, each stored as one encrypted string under the hash of its user code.
+//!
+//! With Redis they are stored only there, because a device may poll any replica.
 
 use std::collections::HashMap;
 
@@ -9,15 +11,18 @@ use super::{Memory, unix_now};
 use crate::rules::{Cause, Refusal};
 use crate::seal::Digest;
 
-/// The largest sealed request that a device may begin. With the cap, this bounds what strangers can make us hold.
+/// The largest encrypted request with which a device may begin. With the cap on their number, this bounds the memory
+/// that strangers can take.
 const MAX_NEW_BYTES: usize = 8 << 10;
-/// The largest that it may become. Sealed, the longest code that a callback takes adds 11 KiB.
+/// The largest that a request may grow. The longest code that a callback accepts adds 11 KiB.
 const MAX_BYTES: usize = MAX_NEW_BYTES + (12 << 10);
 
+/// The device requests of a replica that has no Redis.
 pub(super) struct LocalDevices {
     /// The requests that count against the cap, each with its expiry.
     waiting: HashMap<Digest, (String, u64)>,
-    /// The latest that were collected or denied, kept so that a repeated poll or callback gets the same answer.
+    /// The latest requests that were collected or denied. They are kept so that a repeated poll or callback gets the
+    /// same answer.
     ended: LruCache<Digest, String>,
 }
 
@@ -28,7 +33,8 @@ impl LocalDevices {
 }
 
 impl Memory {
-    /// At the cap it refuses, and drops nothing. It also refuses a user code that is taken.
+    /// Stores a new request. It fails if the cap is reached or the user code is taken, and never evicts a waiting
+    /// device.
     pub async fn add_device(&self, user_code: Digest, sealed: String, expires_at: u64) -> Result<(), Refusal> {
         refuse_oversized(&sealed, MAX_NEW_BYTES)?;
         let (cap, now) = (self.config.limits.table_entries.div_ceil(2), unix_now());
@@ -58,8 +64,8 @@ impl Memory {
         }
     }
 
-    /// Replaces a request. Of several callers that have read `old`, only one is told true.
-    /// A request that has ended no longer counts against the cap.
+    /// Replaces a request if it is still `old`, and returns whether it was. A request that has ended no longer counts
+    /// against the cap.
     pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str, has_ended: bool) -> Result<bool, Refusal> {
         refuse_oversized(new, MAX_BYTES)?;
         if let Some(shared) = &self.shared {

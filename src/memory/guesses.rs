@@ -1,4 +1,5 @@
-//! Each address's wrong user codes. A guess is counted before it is looked up, so parallel ones gain nothing.
+//! Counts each address's wrong user codes. A guess is counted before it is looked up, so that parallel guesses gain
+//! nothing.
 
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use super::table::bounded;
 
 const MINUTE: Duration = Duration::from_secs(60);
 
-/// When each one's minute began, and its guesses since.
+/// For each address, when its current minute began and how many guesses it has made since.
 pub struct Guesses(Mutex<LruCache<QuotaKey, (Instant, u32)>>);
 
 impl Guesses {
@@ -18,7 +19,7 @@ impl Guesses {
         Self(Mutex::new(bounded(max_callers)))
     }
 
-    /// A rate of 0 is no limit. The error is the number of seconds to wait.
+    /// Counts one guess, or returns the number of seconds to wait. A rate of 0 means no limit.
     pub fn count(&self, quota_key: QuotaKey, per_minute: u32) -> Result<(), u64> {
         let mut callers = self.0.lock();
         let (since, guesses) = callers.get_or_insert_mut(quota_key, || (Instant::now(), 0));
@@ -32,6 +33,7 @@ impl Guesses {
         Ok(())
     }
 
+    /// Takes back the count for a guess that turned out to be right.
     pub fn forgive(&self, quota_key: QuotaKey) {
         if let Some((_, guesses)) = self.0.lock().get_mut(&quota_key) {
             *guesses = guesses.saturating_sub(1);

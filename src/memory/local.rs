@@ -1,4 +1,4 @@
-//! This replica's own tables.
+//! What this replica remembers of codes and tokens.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -13,21 +13,26 @@ use crate::flow::revoke::Revocation;
 use crate::rules::Identity;
 use crate::seal::Digest;
 
-/// Of an answer's `extra`, once bulky answers could push out other sites' tokens.
+/// How many bytes of `extra` a remembered answer keeps when the table is short of space.
 const EXTRA_ALWAYS_KEPT: usize = 2 << 10;
 
-/// Each kind has a table of its own, so that a flood of dead tokens cannot push answers out.
+/// One table for each kind of entry, so that a flood of dead tokens cannot push out answers.
 pub struct LocalMemory {
-    /// An entry lives as long as its task.
+    /// The refreshes under way, by refresh token, with the channel on which their callers wait.
     pub running: HashMap<Digest, watch::Sender<Option<RefreshResult>>>,
     pub spent_codes: Table<()>,
+    /// The refresh token that came with each recent access token.
     pub by_access_token: Table<Partner>,
-    /// Of the tokens that do not rotate.
+    /// The pacing budgets of refresh tokens that do not rotate. Every other budget travels in its token.
     pub budgets: Table<Budget>,
+    /// How each recent revoke ended, by the digest of its tokens.
     pub revoked: Table<Revocation>,
-    /// In one allocation, the two would be rounded up to a sixth more.
+    /// The provider's answer for each recently refreshed token. The owner is boxed separately, because the allocator
+    /// would round one allocation for both up by a sixth.
     answers: Table<(Box<Identity>, Answer)>,
+    /// For each token whose replacement the site has used, that replacement.
     superseded: Table<Successor>,
+    /// The refresh tokens that the provider has called dead, or that were revoked.
     dead: Table<()>,
 }
 
@@ -72,6 +77,7 @@ impl LocalMemory {
         }
     }
 
+    /// Returns all that this replica knows of a refresh token.
     pub fn recall(&mut self, digest: &Digest) -> TokenState {
         TokenState {
             is_dead: self.dead.get(digest).is_some(),

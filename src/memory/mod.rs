@@ -1,4 +1,6 @@
-//! What is remembered between requests. All of it is bounded, and losing it lets nobody in.
+//! What is remembered between requests: refresh results, spent codes, waiting devices and rate limits.
+//!
+//! All of it is bounded, and losing it lets nobody in.
 
 mod blocked_file;
 mod codes;
@@ -30,13 +32,13 @@ use tokio_util::task::TaskTracker;
 
 use crate::config::Config;
 
-/// Refreshes and spent codes: in this replica, and also in Redis where the settings name one.
+/// The state that requests share. It is kept in this replica, and also in Redis if the settings name one.
 pub struct Memory {
     config: &'static Config,
     local: Mutex<LocalMemory>,
     devices: Mutex<devices::LocalDevices>,
     shared: Option<SharedMemory>,
-    /// Provider calls that go on whether or not their caller stays.
+    /// The refreshes and revokes that run as tasks of their own, so that they finish even if their caller hangs up.
     pub detached_calls: TaskTracker,
 }
 
@@ -56,19 +58,20 @@ impl Memory {
         }
     }
 
-    /// Connects in the background, so that start-up waits for nothing.
+    /// Starts connecting to Redis in the background, so that start-up waits for nothing.
     pub fn start_sharing(&'static self) {
         if let Some(shared) = &self.shared {
             tokio::spawn(shared.link.maintain());
         }
     }
 
-    /// Nothing where there is no Redis to share with.
+    /// Returns the state of the connection to Redis, or `None` if no Redis is configured.
     pub fn sharing(&self) -> Option<Sharing> {
         self.shared.as_ref().map(|shared| shared.link.sharing())
     }
 
-    /// For a replica that is stopping.
+    /// Waits for the detached calls, and for Redis to take any writes that are still queued. A stopping replica calls
+    /// this.
     pub async fn finish(&self) {
         self.detached_calls.close();
         self.detached_calls.wait().await;

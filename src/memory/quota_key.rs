@@ -1,4 +1,4 @@
-//! Whose share of a slot, a table or a rate something is.
+//! The key under which a caller's use of a rate limit, a slot or a table is counted.
 
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::net::IpAddr;
@@ -6,9 +6,10 @@ use std::sync::LazyLock;
 
 use crate::rules::Identity;
 
-/// Keyed at random, so nobody can aim for another's share.
+/// The hash is keyed at random, so that nobody can choose a name that collides with another caller's.
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
+/// A hash of an install, an IP address or anything else that has a quota.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct QuotaKey(u64);
 

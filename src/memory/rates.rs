@@ -1,4 +1,4 @@
-//! Requests a minute for each caller, remembered for a bounded number of callers.
+//! Per-minute rate limits, remembered for a bounded number of callers.
 
 use std::hash::Hash;
 use std::num::NonZeroU32;
@@ -11,7 +11,8 @@ use parking_lot::Mutex;
 use super::QuotaKey;
 use super::table::bounded;
 
-/// Each is counted apart, so that a busy site can still refresh, and a thief who refreshes cannot stop a revoke.
+/// The rate limits that each install has. They are separate, so that a site which makes many API calls can still
+/// refresh, and a thief who refreshes cannot stop the owner's revoke.
 #[derive(Clone, Copy, PartialEq, Hash)]
 pub enum InstallQuota {
     Api,
@@ -20,17 +21,19 @@ pub enum InstallQuota {
     Revokes,
 }
 
-/// Each is counted apart, so that one site's wrong credentials do not keep its neighbours from connecting.
+/// The rate limits that each IP address has. They are separate, so that one site's wrong credentials do not keep others
+/// on its server from connecting.
 #[derive(Clone, Copy, Hash)]
 pub enum AddressQuota {
     Anonymous,
     BadCredentials,
-    /// The provider's own tokens, which anyone can make up.
+    /// Requests with a provider's unsealed token, which anyone can make up.
     RawTokens,
-    /// Each is held in memory for minutes.
+    /// New device flows, each of which is held in memory for minutes.
     Devices,
 }
 
+/// One rate limiter for each recent caller.
 pub struct RateLimits(Mutex<LruCache<QuotaKey, DefaultDirectRateLimiter>>);
 
 impl RateLimits {
@@ -38,7 +41,7 @@ impl RateLimits {
         Self(Mutex::new(bounded(max_callers)))
     }
 
-    /// A rate of 0 is no limit. The error is the number of seconds to wait.
+    /// Counts one request, or returns the number of seconds to wait. A rate of 0 means no limit.
     pub fn count(&self, caller: impl Hash, per_minute: u32) -> Result<(), u64> {
         let Some(quota) = NonZeroU32::new(per_minute).map(Quota::per_minute) else {
             return Ok(());

@@ -1,4 +1,5 @@
-//! One provider call for all who refresh a token, on any replica, and its answer for all who ask again.
+//! Merges all refreshes of one token, on any replica, into one provider call, and remembers its answer for those who
+//! ask again.
 
 use std::panic::AssertUnwindSafe;
 use std::time::Duration;
@@ -19,9 +20,10 @@ use crate::flow::{Grant, UnsealedToken};
 use crate::rules::{Cause, Identity, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
-/// The provider may already have rotated the token, so its answer is worth a long wait.
+/// How long a refresh waits for the provider, even after its caller has left. The provider may already have rotated the
+/// token, so its answer is worth a long wait.
 pub const MAX_CALL_TIME: Duration = Duration::from_secs(60);
-/// How far a superseded token's successors are followed, to see whether their grant has ended.
+/// How many successors of a superseded token are followed, to see whether its grant has ended.
 const MAX_HOPS: usize = 64;
 const FIRST_POLL_INTERVAL: Duration = Duration::from_millis(10);
 const MAX_POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -29,8 +31,10 @@ const MAX_POLL_INTERVAL: Duration = Duration::from_millis(200);
 type Waiters = watch::Sender<Option<RefreshResult>>;
 
 impl Memory {
-    /// `call` is awaited only if nobody else has the answer or is getting it. It then goes on whether or not
-    /// the caller stays.
+    /// Starts a refresh, or joins the one that is under way for this token.
+    ///
+    /// The future from `call` is awaited only if no replica has the answer or is getting it. It then runs to its end,
+    /// whether or not the caller stays.
     pub fn refresh(
         &'static self,
         owner: &Identity,
@@ -62,6 +66,7 @@ impl Memory {
         waiters.send_replace(Some(outcome));
     }
 
+    /// Gets the result from memory, from another replica or from the provider, and records it.
     async fn resolve(
         &self,
         refresh: &mut Refresh,
@@ -73,7 +78,7 @@ impl Memory {
         let (started, mut pause) = (Instant::now(), FIRST_POLL_INTERVAL);
         let (outcome, changes, lease) = loop {
             let (known, lease) = self.claim(refresh, &lease_id, &std::mem::take(&mut pending_changes)).await;
-            // A caller who joined late has time of its own left.
+            // While any caller is still waiting, so does the refresh. A caller who joined late has time left.
             let waited = if waiters.is_closed() { started.elapsed() } else { Duration::ZERO };
             match refresh.next_step(known, &lease, waited, unix_now()) {
                 RefreshStep::Answer(outcome, changes) => break (*outcome, changes, lease),
@@ -86,13 +91,13 @@ impl Memory {
             }
             pause = MAX_POLL_INTERVAL.min(pause * 2);
         };
-        // Before the site has it, so that this replica's death can no longer lose it.
+        // Record the answer before the site gets it, so that it is not lost if this replica dies.
         let held = matches!(lease, Lease::Ours(_)).then_some((refresh.digest, lease_id.as_str()));
         self.record(&refresh.owner, changes, held).await;
         outcome
     }
 
-    /// Tries for the lease, and gives all that both memories know of the token.
+    /// Tries to take the token's lease, and returns what this replica and Redis know of the token.
     async fn claim(
         &self,
         Refresh { owner, digest, .. }: &Refresh,
@@ -144,7 +149,8 @@ impl Memory {
         self.sharing() == Some(Sharing::Working)
     }
 
-    /// What a refresh of this token gave, once any that is under way has ended.
+    /// Returns the tokens that a refresh of this token gave, if they are remembered. It waits for a refresh that is
+    /// under way.
     pub async fn successor_of(&self, owner: &Identity, token: &ProviderToken) -> Result<Option<Successor>, Refusal> {
         let (digest, deadline) = (owner.digest_of(token), Instant::now() + LEASE_DURATION);
         let running = self.local.lock().running.get(&digest).map(watch::Sender::subscribe);
@@ -166,7 +172,8 @@ impl Memory {
         }
     }
 
-    /// Known if this access token has lately been replaced or issued by a refresh.
+    /// Returns the refresh token that came with this access token. That is known if a recent refresh issued or replaced
+    /// it.
     pub async fn partner_of(&self, owner: &Identity, access_token: &ProviderToken) -> Result<Option<Partner>, Refusal> {
         let digest = owner.digest_of_access(&seal::fingerprint(access_token.expose()));
         let here = self.local.lock().by_access_token.get(&digest).cloned();
@@ -176,6 +183,7 @@ impl Memory {
         }
     }
 
+    /// Returns how a recent revoke of the tokens with this digest ended.
     pub async fn revocation_of(&self, mark: Digest) -> Option<Revocation> {
         match &self.shared {
             Some(shared) if self.has_working_redis() => shared.revocation_of(mark).await,
@@ -191,7 +199,7 @@ impl Memory {
         }
     }
 
-    /// After a revoke. No answer is given for a dead token, even one that is stored later.
+    /// Marks a revoked grant's tokens as dead. A dead token gets no answer, even one that is stored later.
     pub async fn record_revoke(
         &self,
         owner: &Identity,
@@ -221,13 +229,13 @@ impl Memory {
         }
     }
 
-    /// Gives back what Redis must be told too.
+    /// Applies the changes to this replica's tables, and returns those that must also go to Redis.
     fn apply_here(&self, owner: &Identity, changes: Vec<Change>) -> Vec<Change> {
         let to_share = if self.shared.is_some() { changes.clone() } else { Vec::new() };
         let mut local = self.local.lock();
         for change in changes {
             match change {
-                // Redis has these for the other replicas. A copy here would be given a second time.
+                // An answer for particular callers is kept only in Redis. A copy here would be given out a second time.
                 Change::Answered(_, answer) if self.shared.is_some() && answer.recipients != Recipients::Everyone => {}
                 _ => local.apply(owner, change),
             }
@@ -236,6 +244,7 @@ impl Memory {
     }
 }
 
+/// A refresh that is under way.
 pub struct Pending(watch::Receiver<Option<RefreshResult>>);
 
 impl Pending {

@@ -1,4 +1,4 @@
-//! Lets each holder have a fixed number of something at once, and wait in line for more.
+//! A semaphore for each key, created on first use and removed when nobody needs it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,19 +8,20 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::QuotaKey;
 
+/// Gives each key a fixed number of permits, and queues those who want more.
 pub struct KeyedSemaphore {
     permits_per_key: usize,
-    /// An entry lives only while its holder has a turn or waits for one.
+    /// A key has an entry only while someone has one of its permits or waits for one.
     queues: Mutex<HashMap<QuotaKey, Queue>>,
 }
 
 struct Queue {
     semaphore: Arc<Semaphore>,
-    /// Those who have a turn, and those who wait for one.
+    /// How many have a permit or wait for one.
     length: usize,
 }
 
-/// A place in the holder's line. Dropping it ends the turn, or the wait.
+/// A member of one key's queue. Dropping it releases its permit, or ends its wait.
 pub struct Waiter {
     semaphore: &'static KeyedSemaphore,
     quota_key: QuotaKey,
@@ -34,6 +35,7 @@ impl KeyedSemaphore {
         Self { permits_per_key, queues: Mutex::default() }
     }
 
+    /// Joins the key's queue, and takes a permit if one is free.
     pub fn join(&'static self, quota_key: QuotaKey) -> Waiter {
         let mut queues = self.queues.lock();
         let queue = queues
@@ -50,11 +52,12 @@ impl Waiter {
         self.permit.is_some()
     }
 
-    /// How many were in the line when this ticket joined it.
+    /// How many were in the queue when this waiter joined it.
     pub fn ahead(&self) -> usize {
         self.ahead
     }
 
+    /// Waits until this has a permit.
     pub async fn wait(mut self) -> Self {
         if self.permit.is_none() {
             self.permit = self.queue.clone().acquire_owned().await.ok();

@@ -1,5 +1,4 @@
-//! Bounds on an app's calls under way. Each kind is counted apart, so that neither downloads nor
-//! strangers' made-up codes and tokens can starve a refresh.
+//! Limits on how many calls are under way at once, and on each caller's share of them.
 
 use std::collections::HashMap;
 
@@ -8,18 +7,20 @@ use parking_lot::Mutex;
 use super::QuotaKey;
 use crate::rules::{Cause, Refusal};
 
+/// Each kind of call has its own slots, so that neither downloads nor strangers' made-up tokens can starve a refresh.
 #[derive(Clone, Copy, PartialEq)]
 pub enum CallKind {
     Refresh,
     Revoke,
     Api,
     Listener,
-    // Anyone can enroll again to make these, so they are held by address.
+    // The kinds below are shared out by IP address, because anyone can enroll a new install to make them.
     License,
     Redeem,
     RawToken,
 }
 
+/// A pool with `total` slots for each kind of call.
 pub struct Slots {
     total: usize,
     by_kind: [Mutex<Taken>; 7],
@@ -28,10 +29,11 @@ pub struct Slots {
 #[derive(Default)]
 struct Taken {
     all: usize,
-    /// An entry lives only while its holder has a slot.
+    /// How many slots each caller has. A caller with none has no entry.
     by_key: HashMap<QuotaKey, usize>,
 }
 
+/// The right to have one call under way. Dropping it frees the slot.
 pub struct Slot {
     taken: &'static Mutex<Taken>,
     quota_key: QuotaKey,
@@ -42,6 +44,7 @@ impl Slots {
         Self { total, by_kind: Default::default() }
     }
 
+    /// Takes a slot, or refuses at once if there is none or the caller already has its share.
     pub fn take(&'static self, kind: CallKind, quota_key: QuotaKey) -> Result<Slot, Refusal> {
         let of_kind = &self.by_kind[kind as usize];
         let mut taken = of_kind.lock();
@@ -68,8 +71,8 @@ impl Slots {
     }
 }
 
-/// One holder alone gets half of the slots. The share shrinks faster than they run out, so that even many greedy
-/// holders leave some for those who need only one.
+/// Whether a caller that has `held` slots may take another. One caller alone can get half of them. The share shrinks
+/// faster than the slots run out, so that even many greedy callers leave some for those who need only one.
 fn is_within_share(held: usize, free: usize, total: usize) -> bool {
     (held as u64) * (total as u64) < 2 * (free as u64).pow(2)
 }

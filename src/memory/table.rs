@@ -1,4 +1,4 @@
-//! A table bounded in entries, bytes and age, keyed by hashes so that it holds no token as a key.
+//! A cache that is bounded in entries, bytes and age. Its keys are hashes, so that it holds no token as a key.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
@@ -11,13 +11,15 @@ use crate::seal::{Digest, ShortDigest};
 
 const BYTES_PER_ENTRY: usize = 4 << 10;
 
-/// When it is full, those who hold more than their share lose their entries first.
+/// A cache whose entries all live equally long. When it is full, callers that hold more than their share lose their
+/// entries first.
 pub struct Table<V> {
     within_share: Queue<V>,
     beyond_share: Queue<V>,
-    /// What each holder has in `within_share`, in units of an ordinary entry. As holders come and go, a hash map
-    /// would grow to three times the size.
+    /// How much each caller has in `within_share`, in units of an ordinary entry. It is a B-tree because a hash map
+    /// would grow to three times the size as callers come and go.
     held: BTreeMap<QuotaKey, u32>,
+    /// How many units one caller may have in `within_share`.
     share: u32,
     created: Instant,
     lifetime: Duration,
@@ -25,19 +27,19 @@ pub struct Table<V> {
 }
 
 struct Queue<V> {
-    /// Only `insert` moves an entry, so the order is that of age.
+    /// The entries from oldest to newest. Reading one does not move it.
     entries: LruCache<ShortDigest, Entry<V>>,
     bytes: usize,
 }
 
 struct Entry<V> {
-    /// On the table's own clock, which takes half the room of an `Instant`.
+    /// Milliseconds since the table was created, which takes half the room of an `Instant`.
     expires_at: u64,
     quota_key: QuotaKey,
     value: V,
 }
 
-/// What a value holds on the heap.
+/// How many bytes a value holds on the heap.
 pub trait HeapSize {
     fn bytes(&self) -> usize {
         0
@@ -46,12 +48,13 @@ pub trait HeapSize {
 
 impl HeapSize for () {}
 
+/// How many bytes a table with this many entries may hold.
 pub fn byte_budget(entries: usize) -> usize {
     const MIN_BYTES: usize = 1 << 20;
     entries.saturating_mul(BYTES_PER_ENTRY).max(MIN_BYTES)
 }
 
-/// Grows on demand, so an idle proxy pays nothing for its limits.
+/// Creates an LRU cache that allocates only as it grows, so that an idle proxy pays nothing for its limits.
 pub fn bounded<K: std::hash::Hash + Eq, V>(capacity: usize) -> LruCache<K, V> {
     let mut cache = LruCache::new(NonZeroUsize::MIN);
     cache.resize(NonZeroUsize::new(capacity).unwrap_or(NonZeroUsize::MIN));
@@ -98,7 +101,7 @@ impl<V: HeapSize> Table<V> {
         }
     }
 
-    /// Whether this much more would still leave most of the budget to the entries that follow.
+    /// Whether this many more bytes would still leave most of the table's budget free.
     pub fn can_spare(&self, bytes: usize) -> bool {
         self.bytes() + bytes <= byte_budget(self.capacity) / 4
     }
@@ -151,7 +154,8 @@ impl<V: HeapSize> Table<V> {
         self.within_share.bytes + self.beyond_share.bytes
     }
 
-    /// A large install may be honest, so entries beyond a share can always keep an eighth of the table.
+    /// Chooses the queue to evict from, if the table is full. Entries beyond a share can always keep an eighth of the
+    /// table, because a large install may be honest.
     fn queue_to_shorten(&self) -> Option<&Queue<V>> {
         let (beyond, budget) = (&self.beyond_share, byte_budget(self.capacity));
         let is_full = self.within_share.entries.len() + beyond.entries.len() > self.capacity || self.bytes() > budget;
@@ -159,7 +163,7 @@ impl<V: HeapSize> Table<V> {
         is_full.then_some(if is_greedy { beyond } else { &self.within_share })
     }
 
-    /// In milliseconds.
+    /// Milliseconds since the table was created.
     fn now(&self) -> u64 {
         self.created.elapsed().as_millis() as u64
     }

@@ -9,8 +9,10 @@ const MIN_GRACE: Duration = Duration::from_millis(50);
 const MAX_GRACE: Duration = Duration::from_secs(5);
 const GRACE_POLLS: u32 = 10;
 
-/// Platforms that scale to zero take the CPU away between requests. Timers then fire before the sockets are read, so
-/// this looks a few more times, and for longer if it overslept.
+/// Awaits the work for `limit`, and then polls it for a little longer before it returns `None`.
+///
+/// Platforms that scale to zero freeze the process between requests. Timers then fire before sockets are read, so a
+/// plain timeout would discard a reply that has arrived. The grace grows with the length of the freeze.
 ///
 /// It takes the work pinned, because an `async fn` would keep a second copy of a future passed by value.
 pub async fn timeout_with_grace<T>(limit: Duration, mut work: Pin<&mut impl Future<Output = T>>) -> Option<T> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use reqwest::{Client, ClientBuilder, redirect, retry};
 use rustls::{ClientConfig, RootCertStore};
 
-/// Trusts these roots and the bundled ones.
+/// Returns TLS settings that trust these roots and the bundled ones.
 pub fn tls_settings(mut roots: RootCertStore) -> Option<ClientConfig> {
     roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
     let crypto = rustls::crypto::aws_lc_rs::default_provider();
@@ -13,7 +13,7 @@ pub fn tls_settings(mut roots: RootCertStore) -> Option<ClientConfig> {
     Some(builder.ok()?.with_root_certificates(roots).with_no_client_auth())
 }
 
-/// A client that neither follows, retries nor uses the environment's proxy.
+/// Starts a client that follows no redirect, retries nothing and ignores the environment's proxy.
 pub fn strict_client(tls: ClientConfig) -> ClientBuilder {
     Client::builder()
         .tls_backend_preconfigured(tls)

@@ -20,7 +20,8 @@ pub(super) fn broken(error: &(dyn Error + 'static)) -> Refusal {
     }
 }
 
-/// It says "connection refused" or "invalid peer certificate", without the URL.
+/// Returns the root cause of an error. That says "connection refused" or "invalid peer certificate", and does not quote
+/// the URL.
 fn innermost<'a>(error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
     error.source().map_or(error, innermost)
 }

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::{Cause, Refusal};
 
 pub const ACCOUNT: &str = "{account}";
-/// Stands for the account inside parsed URLs, where braces would be escaped.
+/// The text that stands for `{account}` inside a parsed URL, where braces would be escaped.
 pub const ACCOUNT_MARK: &str = "account-7q2x-mark";
 
-/// Exactly one DNS label, in lower case. Wherever it is put, it cannot change what surrounds it.
+/// An account's name. It is exactly one DNS label, in lower case, so that it cannot change the URL around it.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Account(String);
@@ -43,7 +43,7 @@ impl TryFrom<String> for Account {
     }
 }
 
-/// Chooses among the hosts of a provider that has several.
+/// A connection's region and account, which choose among the hosts of a provider that has several.
 #[derive(Clone, Copy, Default)]
 pub struct Place<'a> {
     pub region: Option<&'a str>,

@@ -9,7 +9,7 @@ use super::{HostPattern, secure_url};
 
 pub enum ApiHost {
     Exact(Origin),
-    /// On https, at its usual port.
+    /// Hosts that match this pattern, on https and its usual port.
     Below(HostPattern),
 }
 

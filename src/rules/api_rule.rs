@@ -54,7 +54,7 @@ pub struct ApiTarget<'a> {
 }
 
 impl<'a> ApiTarget<'a> {
-    /// `path` is what follows `/api`, still percent-encoded.
+    /// Checks a call against the rules. `path` is what follows `/api`, still percent-encoded.
     pub fn allow(
         rules: &[ApiRule],
         hosts: &'a [(String, Endpoint)],
@@ -105,7 +105,7 @@ impl<'a> ApiTarget<'a> {
         Ok(target)
     }
 
-    /// For the vendor's own call, which no rule limits.
+    /// Builds a target without checking any rule, for the vendor's own call in `vestibule try`.
     pub fn unchecked(hosts: &'a [(String, Endpoint)], path: &'a str, query: Option<&'a str>) -> Self {
         let first = path.split('/').nth(1).unwrap_or_default();
         let is_named = |name: &str| decode_lossy(first).strip_prefix('~') == Some(name);

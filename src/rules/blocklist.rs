@@ -13,7 +13,7 @@ pub struct Blocklist {
 }
 
 impl Blocklist {
-    /// A vendor may use a host name as an install id, so an entry counts as both where it can.
+    /// Adds an entry. A vendor may use a host name as an install id, so an entry counts as both where it can.
     pub fn add(&mut self, entry: &str) -> Result<(), &'static str> {
         let host = HostPattern::parse(entry).filter(|_| !entry.contains(char::is_whitespace));
         if is_install_id(entry) {
@@ -41,7 +41,7 @@ impl Blocklist {
         Ok(list)
     }
 
-    /// In alphabetical order.
+    /// Returns the entries in alphabetical order.
     pub fn entries(&self) -> BTreeSet<String> {
         let hosts = self.hosts.iter().filter(|host| !host.starts_with("ins_"));
         self.ids.iter().chain(hosts).cloned().chain(self.below.iter().map(|parent| format!("*.{parent}"))).collect()

@@ -11,7 +11,7 @@ use super::decode_query;
 
 const MAX_LENGTH: usize = 1024;
 
-/// It is deserialised only from our own tokens, where it is already normalised.
+/// A normalised callback URL. Deserialising does not check it, because it comes only from our own tokens.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "String")]
 pub struct CallbackUrl {
@@ -27,7 +27,7 @@ impl CallbackUrl {
         Self::read(text, false)
     }
 
-    /// Also reads a private scheme. Such a URL has no host.
+    /// Does the same as `parse`, but also reads a URL with a private scheme, which has no host.
     pub fn parse_any(text: &str) -> Result<Self, &'static str> {
         Self::read(text, true)
     }
@@ -65,7 +65,7 @@ impl CallbackUrl {
         &self.text
     }
 
-    /// Without a trailing dot, which names the same host and would slip past a block.
+    /// Returns the host without a trailing dot, which names the same host and would slip past a block.
     pub fn host(&self) -> &str {
         self.text[self.host.clone()].trim_end_matches('.')
     }
@@ -86,7 +86,7 @@ impl CallbackUrl {
         self.host.is_empty()
     }
 
-    /// RFC 8252 §7.3. No other name or address counts, however much it looks like these.
+    /// Whether it is a loopback redirect URI (RFC 8252 §7.3). No other name or address counts, however similar.
     pub fn is_on_this_computer(&self) -> bool {
         self.text.starts_with("http:") && matches!(&self.text[self.host.clone()], "127.0.0.1" | "[::1]" | "localhost")
     }
@@ -97,7 +97,8 @@ impl CallbackUrl {
             && self.query() == other.query()
     }
 
-    /// openid-client leaves the query out when it redeems a code.
+    /// Whether `other` is this URL, or this URL without its query. openid-client leaves the query out when it redeems a
+    /// code.
     pub fn is_with_or_without_query(&self, other: &Self) -> bool {
         self == other || self.text[..self.path.end] == other.text
     }
@@ -152,7 +153,7 @@ impl Serialize for CallbackUrl {
     }
 }
 
-/// `host` is as a parsed URL has it.
+/// Whether a host, as a parsed URL spells it, is on this machine.
 pub fn is_loopback(host: &str) -> bool {
     match host.trim_matches(['[', ']']).parse::<IpAddr>() {
         Ok(address) => address.is_loopback(),

@@ -14,7 +14,7 @@ pub struct BearerChallenge {
 }
 
 impl BearerChallenge {
-    /// Of the provider's challenges, only what a client of ours can act on.
+    /// Reads the provider's challenges, and keeps only what a client of ours can act on.
     pub fn read<'a>(headers: impl IntoIterator<Item = &'a HeaderValue>, admits: impl Fn(&str) -> bool) -> Self {
         let (mut challenge, mut is_bearer) = (Self::default(), false);
         let items =

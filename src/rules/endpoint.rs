@@ -16,7 +16,7 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    /// Fails with the cause and the fix.
+    /// Parses a URL from the settings, or returns the cause and the fix.
     pub fn parse(text: &str, regions: &[String]) -> Result<Self, (&'static str, &'static str)> {
         let regions = regions.iter().filter(|_| text.contains(REGION));
         let by_region = regions.map(|region| Ok((region.clone(), parse(&text.replace(REGION, region))?)));

@@ -5,12 +5,13 @@ use serde::{Deserialize, Serialize};
 use super::CallbackUrl;
 use crate::seal::{self, Digest, ProviderToken, Purpose};
 
+/// An install's app, id and hosts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Identity {
     pub app: String,
     pub install_id: String,
     pub hosts: Vec<String>,
-    /// Set for a public client's grant, which has an install id but no secret.
+    /// Set if this is a public client's grant, which has an install id but no secret.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub public_client: Option<PublicClient>,
 }
@@ -18,9 +19,9 @@ pub struct Identity {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PublicClient {
-    /// Its `client_id` is the app's name.
+    /// A client whose `client_id` is the app's name.
     Unregistered,
-    /// With the id by which it can be blocked.
+    /// A client that registered, with the id by which it can be blocked.
     Registered(String),
 }
 
@@ -49,7 +50,8 @@ impl Identity {
         if self.public_client.is_some() { Purpose::PublicRefreshToken } else { Purpose::RefreshToken }
     }
 
-    /// The install is part of the digest, so no install is ever given another's answer.
+    /// Returns the key under which a refresh token is remembered. It includes the install, so that no install is ever
+    /// given another's answer.
     pub fn digest_of(&self, refresh_token: &ProviderToken) -> Digest {
         seal::digest(&[&self.app, &self.install_id, refresh_token.expose()])
     }

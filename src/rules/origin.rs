@@ -5,7 +5,7 @@ use url::Url;
 #[derive(PartialEq)]
 pub enum AllowedOrigin {
     Any,
-    /// As a browser writes it.
+    /// One origin, as a browser writes it.
     Exactly(String),
 }
 
@@ -21,7 +21,8 @@ impl AllowedOrigin {
         Ok(Self::Exactly(format!("{}://{}", url.scheme(), url.authority().to_ascii_lowercase())))
     }
 
-    /// `null` is any sandboxed frame or local file, so even `*` does not match it.
+    /// Whether a request's `Origin` is allowed. Even `*` does not match `null`, which is any sandboxed frame or local
+    /// file.
     pub fn matches(&self, origin: &str) -> bool {
         match self {
             Self::Any => origin.contains("://"),

@@ -4,7 +4,7 @@ use url::Url;
 
 use super::CallbackUrl;
 
-/// A browser runs or reads these itself, or hands them on as web addresses.
+/// The schemes that cannot be listed, because a browser runs or reads them itself, or hands them on as web addresses.
 const OF_BROWSERS: [&str; 17] = [
     "about",
     "blob",
@@ -40,7 +40,7 @@ const FAMILIES_OF_BROWSERS: [&str; 13] = [
     "x-safari",
 ];
 
-/// `obsidian:` or `vscode://acme.ext/`.
+/// An entry of `callback_schemes`, such as `obsidian:` or `vscode://acme.ext/`.
 pub struct SchemePrefix(String);
 
 impl SchemePrefix {
@@ -66,7 +66,8 @@ impl SchemePrefix {
         self.0.ends_with(':')
     }
 
-    /// `vscode://acme.ext` is no prefix of `vscode://acme.extra`.
+    /// Whether the URL starts with this prefix, at a boundary. `vscode://acme.ext` does not match
+    /// `vscode://acme.extra`.
     pub fn matches(&self, callback: &CallbackUrl) -> bool {
         let rest = callback.as_str().strip_prefix(&self.0);
         rest.is_some_and(|rest| self.0.ends_with([':', '/']) || rest.is_empty() || rest.starts_with(['/', '?']))

@@ -4,7 +4,7 @@ use url::Url;
 
 use super::{Cause, Refusal, is_loopback};
 
-/// Without a trailing slash.
+/// The proxy's address as browsers see it, without a trailing slash.
 pub struct PublicUrl {
     text: String,
     path: String,
@@ -30,7 +30,7 @@ impl PublicUrl {
         format!("{}/device", self.text)
     }
 
-    /// Empty when the proxy is at the root.
+    /// Returns the path, which is empty when the proxy is at the root.
     pub fn path(&self) -> &str {
         &self.path
     }
@@ -40,8 +40,8 @@ impl PublicUrl {
         self.loopback.as_ref().map(|(host, port)| (host.as_str(), *port))
     }
 
-    /// To a browser `localhost` and `127.0.0.1` are two sites, so a cookie from one never reaches the other.
-    /// On another port, `host` may be a front end's name for us, and says nothing of the browser's.
+    /// Refuses a flow that begins at `localhost` when this URL says `127.0.0.1`, or the reverse, because its cookie
+    /// would never arrive. A `host` with another port may be a front end's name for us, and is ignored.
     pub fn refuse_other_loopback_name(&self, host: &str) -> Result<(), Refusal> {
         let (Some((ours, port)), Some((theirs, their_port))) = (self.loopback(), host.rsplit_once(':')) else {
             return Ok(());

@@ -97,21 +97,22 @@ pub enum Cause {
     ProviderTimeout,
 }
 
+/// Why a request failed, and what its caller is told.
 #[derive(Clone, Debug)]
 pub struct Refusal {
     pub cause: Cause,
     /// Names the field and the cause. Never holds a secret or unchecked outside text.
     pub description: Cow<'static, str>,
-    /// In seconds.
+    /// The seconds that the caller should wait.
     pub retry_after: Option<u64>,
-    /// Why the same request should not simply be made again.
+    /// What may have reached the provider, so that the caller should not simply try again.
     pub already_sent: Option<Sent>,
 }
 
 /// What may have reached the provider before a request failed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sent {
-    /// It works only once.
+    /// An authorization code, which works only once.
     Code,
     /// An API call that is not idempotent.
     Call,
@@ -138,7 +139,7 @@ impl Refusal {
         Cause::ProviderTimeout.because("The provider did not answer in time.")
     }
 
-    /// Waiting loses nothing, and a second call to the provider can.
+    /// The refusal while Redis is failing. Waiting loses nothing, but repeating another replica's provider call can.
     pub fn memory_is_down() -> Self {
         Cause::SharedMemoryDown.because("The replicas' shared memory is out of reach just now.").retry_after(5)
     }

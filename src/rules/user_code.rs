@@ -5,7 +5,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::seal::{self, Digest};
 
-/// No vowels, so that it spells no word. Eight of these hold 34.5 bits.
+/// The letters of a code. With no vowels it spells no word, and eight of them hold 34.5 bits.
 const LETTERS: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
 const LENGTH: usize = 8;
 
@@ -16,7 +16,7 @@ impl UserCode {
         Self((0..LENGTH).filter_map(|_| LETTERS.choose(&mut rand::rng())).map(|letter| char::from(*letter)).collect())
     }
 
-    /// In any case and width, with any dash or none.
+    /// Reads a code as it is typed: in any case and width, with any dash or none.
     pub fn parse(typed: &str) -> Option<Self> {
         let letters = typed.nfkc().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_uppercase();
         (letters.len() == LENGTH && letters.bytes().all(|letter| LETTERS.contains(&letter))).then_some(Self(letters))

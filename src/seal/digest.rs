@@ -14,7 +14,7 @@ use super::base64url;
 #[serde(into = "String", try_from = "String")]
 pub struct Digest([u8; 32]);
 
-/// Half of one. Finding another input for a given 128 bits is still out of anyone's reach.
+/// The first half of a digest. Finding another input for a given 128 bits is still out of anyone's reach.
 pub type ShortDigest = [u8; 16];
 
 impl Digest {

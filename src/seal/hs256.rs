@@ -26,7 +26,7 @@ impl Hs256 {
         jws::serialize_compact(payload, header, self).map_err(|_| IssueError)
     }
 
-    /// josekit's errors quote the token, so they are dropped here.
+    /// Verifies a token and returns its payload. josekit's errors are dropped, because they quote the token.
     pub(super) fn payload(&self, token: &str) -> Option<Vec<u8>> {
         let (payload, header) = jws::deserialize_compact(token, self).ok()?;
         let is_refused = |name: &String| matches!(name.as_str(), "crit" | "zip" | "b64");

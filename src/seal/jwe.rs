@@ -49,7 +49,7 @@ impl fmt::Debug for A256Gcm {
     }
 }
 
-/// josekit draws a random one for each token.
+/// Converts the IV, which josekit draws at random for each token.
 fn nonce(iv: Option<&[u8]>) -> Result<Nonce, JoseError> {
     Nonce::try_assume_unique_for_key(iv.unwrap_or_default()).map_err(failed)
 }

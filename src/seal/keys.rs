@@ -16,7 +16,8 @@ use super::{CodeVerifier, base64url};
 const MIN_KEY_LENGTH: usize = 43;
 const MIN_DISTINCT_CHARACTERS: usize = 10;
 
-/// The names are HKDF labels: renaming one would orphan every stored token.
+/// The kinds of token, each of which has its own subkey. Their names are HKDF labels, so renaming one would orphan
+/// every stored token.
 #[derive(Clone, Copy, Debug, PartialEq, EnumIter, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Purpose {
@@ -74,7 +75,7 @@ impl fmt::Debug for KeyId {
 pub(super) struct Subkey {
     pub bytes: [u8; 32],
     pub hmac: Hs256,
-    /// Made on first use, to keep it off the way to the first redirect.
+    /// The cipher. It is made on first use, to keep that off the way to the first redirect.
     jwe: OnceLock<Option<Box<Jwe>>>,
 }
 
@@ -85,7 +86,7 @@ pub(super) struct Key {
 }
 
 impl Key {
-    /// The key's text is the HKDF input as it stands, so no encoding has to be guessed.
+    /// Derives a key's subkeys. Its text is the HKDF input as it stands, so no encoding has to be guessed.
     fn derive(text: &str) -> Result<Self, &'static str> {
         let encoded = |c: char| c.is_ascii_alphanumeric() || "-_+/=".contains(c);
         if text.len() < MIN_KEY_LENGTH || !text.chars().all(encoded) {
@@ -166,7 +167,7 @@ impl KeyRing {
     }
 }
 
-/// Never starts with `-`, which a command line would take for a flag.
+/// Makes a new key. It never starts with `-`, which a command line would take for a flag.
 pub fn generate_key() -> String {
     loop {
         let key = base64url(rand::random::<[u8; 32]>());

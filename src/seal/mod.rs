@@ -24,7 +24,7 @@ use sha2::{Digest as _, Sha256};
 use subtle::ConstantTimeEq;
 pub use token::{Claims, IssueError, OpenError, Opened, is_shaped_like_ours};
 
-/// 22 letters and digits: 130 bits, and nothing that a site's firewall scores.
+/// Returns 22 random letters and digits. That is 130 bits, in a form that a site's firewall does not find suspicious.
 pub fn random_id() -> String {
     Alphanumeric.sample_string(&mut rand::rng(), 22)
 }

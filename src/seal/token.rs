@@ -7,7 +7,8 @@ use serde::de::DeserializeOwned;
 
 use super::keys::{KeyId, KeyRing, Purpose};
 
-/// Headers are matched byte for byte. That pins `alg` and `enc`, and leaves no room for `zip` or `crit`.
+/// The start of a signed token's header. Headers are matched byte for byte, which pins `alg` and `enc` and leaves no
+/// room for `zip` or `crit`.
 const SIGNED_HEADER: &[u8] = br#"{"alg":"HS256","kid":""#;
 const ENCRYPTED_HEADER: &[u8] = br#"{"alg":"dir","enc":"A256GCM","kid":""#;
 const HEADER_END: &[u8] = br#""}"#;
@@ -52,7 +53,7 @@ impl KeyRing {
         self.issue_as(T::PURPOSE, claims)
     }
 
-    /// For claims that serve two purposes.
+    /// Issues claims under a purpose other than their usual one.
     pub fn issue_as(&self, purpose: Purpose, claims: &impl Serialize) -> Result<String, IssueError> {
         let mut payload = Vec::with_capacity(512);
         serde_json::to_writer(&mut payload, claims).map_err(|_| IssueError)?;
@@ -110,7 +111,8 @@ fn key_id(token: &str, header_start: &[u8]) -> Option<KeyId> {
     KeyId::parse(rest.strip_suffix(HEADER_END)?)
 }
 
-/// josekit's own cipher accepts a truncated tag and panics on an empty IV. This holds whichever cipher it has.
+/// Whether a JWE's IV and tag have the right lengths. josekit's own cipher accepts a truncated tag, and panics on an
+/// empty IV.
 fn has_sound_segments(token: &str) -> bool {
     let lengths: Vec<usize> = token.splitn(6, '.').map(str::len).collect();
     matches!(lengths[..], [_, 0, IV_LENGTH, _, TAG_LENGTH])

@@ -1,4 +1,4 @@
-//! The device flow's steps. Each reads the request from memory, and moves it on only if nobody else has.
+//! The device flow's steps. Each reads the request from memory, and writes it back only if nobody else has changed it.
 
 use super::{Issuer, Proxy, RequestRecord};
 use crate::claims::{DeviceRequest, DeviceStage, DeviceTicket};
@@ -97,7 +97,8 @@ impl Proxy {
         Err(standard::wrong_user_code())
     }
 
-    /// The first answer stands. Says whether that was an approval.
+    /// Stores the user's approval or denial, unless there is an earlier answer. Returns whether the answer that stands
+    /// is an approval.
     pub async fn answer_device(&self, ticket: &DeviceTicket, answer: DeviceStage) -> Result<bool, Refusal> {
         let too_late = || Cause::FlowExpired.because("The device's request has expired.");
         for _ in 0..2 {
@@ -115,7 +116,8 @@ impl Proxy {
         Ok(self.device(ticket.user_code).await?.filter(|stored| stored.0.device.ticket == *ticket))
     }
 
-    /// With its user code and expiry inside the seal, a request cannot be moved or kept alive.
+    /// Reads a request from memory. Its user code and its expiry are checked against those inside the encrypted value,
+    /// so that whoever controls Redis cannot move it or keep it alive.
     async fn device(&self, user_code: Digest) -> Result<Option<Stored>, Refusal> {
         let open = |sealed: String| Some(Stored(self.config.keys.open(&sealed).ok()?.claims, sealed));
         let stored = self.memory.device(user_code).await?.and_then(open);

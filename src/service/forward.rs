@@ -47,7 +47,7 @@ impl Proxy {
             Cause::ProviderTimeout | Cause::ProviderFailed => Refusal { already_sent: if_sent, ..refusal },
             _ => refusal,
         })?;
-        // The provider's clock started before ours did.
+        // The provider began to count the token's life a little before we did.
         if response.status() == StatusCode::UNAUTHORIZED && seconds_left <= Revocable::EXPIRY_MARGIN {
             return Err(Cause::AccessExpired.because("The access token has expired."));
         }
@@ -64,8 +64,8 @@ impl Proxy {
     }
 }
 
-/// An older copy of our WordPress client repeats a call on any action that it does not know, and sites keep
-/// old plugins for years. It sends WordPress's own User-Agent, and later releases do not.
+/// Tells old WordPress clients from other callers. They repeat a call on any `action` that they do not know, and sites
+/// keep old plugins for years. Only they send WordPress's own User-Agent.
 fn kind_of_call(headers: &HeaderMap) -> Sent {
     let retries_blindly = headers.get(USER_AGENT).is_some_and(|agent| agent.as_bytes().starts_with(b"WordPress/"));
     if retries_blindly { Sent::CallOfRetryingClient } else { Sent::Call }

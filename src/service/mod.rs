@@ -1,3 +1,5 @@
+//! The use cases. Each joins a step of `flow` to the memory and to a provider call.
+
 mod device;
 mod enroll;
 mod forward;
@@ -25,6 +27,7 @@ use crate::rules::Blocklist;
 /// How many of an app's refreshes or revokes may wait, beyond those that may be at the provider.
 const MAX_WAITING: usize = 64;
 
+/// Everything that a running proxy holds.
 pub struct Proxy {
     pub config: &'static Config,
     pub memory: Memory,
@@ -40,13 +43,13 @@ pub struct Proxy {
     /// Each app's refreshes and revokes, whether they are at the provider or still waiting. They go on when their
     /// callers leave, so the limit on connections does not bound them.
     detached: BTreeMap<&'static str, Slots>,
-    /// Event streams of all apps together, because connections are what they use up.
+    /// The open event streams. All apps share one pool, because the streams use up connections, which all apps share.
     listeners: Slots,
     revoke_queues: KeyedSemaphore,
 }
 
 impl Proxy {
-    /// A proxy lives as long as its process, so it is leaked and shared without reference counts.
+    /// Creates the proxy. It lives as long as its process, so it is leaked and shared without reference counts.
     pub fn new(config: Config) -> Result<&'static Self, ConfigError> {
         let config: &'static Config = Box::leak(Box::new(config));
         let limits = &config.limits;

@@ -1,4 +1,4 @@
-//! How much one install, one client and one address may ask.
+//! The rate limits for an install, a client and an IP address.
 
 use std::hash::Hash;
 use std::net::IpAddr;
@@ -18,7 +18,8 @@ impl Proxy {
         identity.registered_client().map_or(Ok(()), |client| self.count_registered_client(client, identity, quota))
     }
 
-    /// All its grants share one rate. Anyone can get a grant under its id, so each also keeps a tenth for itself.
+    /// Counts a request against the rate that all grants of a registered public client share. Anyone can get a grant
+    /// under the client's id, so each grant also has a tenth of the rate to itself.
     fn count_registered_client(&self, client: &str, grant: &Identity, quota: InstallQuota) -> Result<(), Refusal> {
         let (rates, per_minute) = (&self.install_rates, self.config.limits.install_per_minute);
         let is_reserved =
@@ -31,7 +32,8 @@ impl Proxy {
         }
     }
 
-    /// The ceiling on what pacing and marks cannot spare the provider, such as a call that keeps failing.
+    /// Limits the calls that still reach the provider after pacing and remembered answers, such as a call that keeps
+    /// failing.
     pub(super) fn count_provider_call(&self, caller: impl Hash, what: &str) -> Result<(), Refusal> {
         let per_minute = match self.config.limits.install_per_minute {
             0 => 0,

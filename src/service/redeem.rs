@@ -11,7 +11,8 @@ use crate::provider::token::{Call, Operation};
 use crate::rules::{Cause, Endpoint, Place, Refusal, Sent};
 use crate::{flow, seal};
 
-/// In seconds. Instagram's first token lasts this long, and its reply does not say so.
+/// The seconds for which a token is said to last if trading it for a long-lived one fails. Instagram's first token
+/// lasts this long, and its reply does not say so.
 const SHORT_LIFE: u64 = 3600;
 
 impl Proxy {

@@ -1,4 +1,4 @@
-//! Refreshing without losing the connection.
+//! Refreshes a token. The provider call runs detached, so that a rotated token is not lost when the caller hangs up.
 
 use std::pin::pin;
 use std::time::Instant;
@@ -40,8 +40,8 @@ impl Proxy {
         flow::tokens::issue_tokens(&self.snapshot(), install, grant, &unsealed.context)
     }
 
-    /// Waits `provider_timeout` for a call that goes on regardless. A replica that is stopping will not be
-    /// there for the retry, so it waits as long as it can.
+    /// Waits up to `provider_timeout` for a call that goes on regardless. A stopping replica waits as long as it can,
+    /// because it will not be there when the site asks again.
     pub(super) async fn wait_for_detached<T>(
         &self,
         record: &RequestRecord,
@@ -58,6 +58,7 @@ impl Proxy {
         record.waiting_on_provider(pin!(waiting)).await
     }
 
+    /// Repeats the last reply if the grant is being paced, and otherwise calls the provider.
     async fn repeat_or_ask(
         &'static self,
         app: &App,
@@ -84,7 +85,8 @@ impl Proxy {
         Ok(grant)
     }
 
-    /// A host calls every token dead that it did not issue. So a token that names no region is tried in each.
+    /// Sends the refresh. A token that names no region is tried in each, because a host calls every token dead that it
+    /// did not issue.
     pub(super) async fn ask_provider(&self, app: &App, digest: Digest, unsealed: &UnsealedToken) -> RefreshResult {
         let deadline = Instant::now() + MAX_CALL_TIME;
         let mut verdict = Cause::ClientChanged.because(
@@ -115,7 +117,7 @@ impl Proxy {
         let sent = Instant::now();
         let reply = self.outbound.token.send(call, deadline.saturating_duration_since(sent)).await?;
         let mut grant = reply.grant(app, Operation::Refresh, unix_now())?;
-        // The reply may have lain unread for most of that time.
+        // A frozen process may read the reply late, so take the call's whole time off the token's life.
         grant.expires_in = grant.expires_in.map(|seconds| seconds.saturating_sub(sent.elapsed().as_secs()));
         grant.keep_only_shared_fields(app);
         grant.region = place.region.map(str::to_owned);

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use crate::flow::Findings;
 
+/// What the gateway, the use cases and the log share about one request.
 pub struct RequestRecord {
-    /// The caller's, as far as the trusted proxies can tell.
+    /// The caller's IP address, as far as the trusted proxies can tell.
     pub address: IpAddr,
     pub findings: Findings,
     provider_nanos: AtomicU64,
@@ -19,7 +20,8 @@ impl RequestRecord {
         Self { address, findings: Findings::default(), provider_nanos: AtomicU64::new(0) }
     }
 
-    /// Takes the call pinned: an `async fn` would keep a second copy of a future passed by value.
+    /// Awaits a call and adds its time to `provider_time`. It takes the call pinned, because an `async fn` would keep a
+    /// second copy of a future passed by value.
     pub(super) async fn waiting_on_provider<T>(&self, call: Pin<&mut impl Future<Output = T>>) -> T {
         let started = Instant::now();
         let result = call.await;

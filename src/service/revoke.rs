@@ -1,4 +1,4 @@
-//! Carries out the steps of a `Disconnect`.
+//! Admits a revoke, and does the I/O that its `Disconnect` asks for.
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
@@ -95,7 +95,7 @@ impl Proxy {
         }
     }
 
-    /// It uses the revoke's own slot, and is not paced.
+    /// Refreshes on behalf of a revoke. It uses the revoke's own slot, and is not paced.
     async fn refresh_for_revoke(
         &'static self,
         app: &'static App,
@@ -107,7 +107,7 @@ impl Proxy {
         self.memory.refresh(owner, &unsealed, call).outcome().await
     }
 
-    /// Gives the worst of the places' answers.
+    /// Sends a token to the revoke endpoint of each place, and returns the worst of their answers.
     async fn revoke_at(
         &self,
         app: &App,

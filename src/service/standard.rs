@@ -45,7 +45,7 @@ impl<'a> Issuer<'a> {
         standard::register(&snapshot, install, method)
     }
 
-    /// Also gives the install id that the tokens belong to.
+    /// Handles a token request. Returns the tokens, and the id of the install that they belong to.
     pub async fn token(&self, credentials: &ClientCredentials, grant: TokenGrant) -> Result<(Tokens, String), Refusal> {
         let (snapshot, client) = self.authenticate(credentials)?;
         if !matches!(grant, TokenGrant::Device(_)) {

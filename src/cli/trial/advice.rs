@@ -38,7 +38,7 @@ pub fn for_callback(refusal: &Refusal) -> &'static str {
     }
 }
 
-/// `url` and `params` are the settings that shape this request.
+/// Says which setting to change after a failed token request. `url` and `params` name the settings that shape it.
 pub fn for_token_request(refusal: &Refusal, status: Option<u16>, url: &str, params: &str) -> String {
     match (refusal.cause, status) {
         (_, None) => format!("Check {url}. Behind a firewall set HTTPS_PROXY, and for a private CA extra_roots_file."),

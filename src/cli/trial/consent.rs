@@ -23,10 +23,10 @@ use crate::memory::unix_now;
 use crate::rules::{decode_query, is_loopback};
 use crate::seal;
 
-/// Never visited: the trial reads the return itself.
+/// The site that the trial pretends to be. It is never visited, because the trial reads the return itself.
 const SITE: &str = "https://trial.example.com/";
 
-/// Gives nothing after a failure that it has reported.
+/// Has the vendor approve, and returns the code. It returns `None` after a failure that it has reported.
 pub async fn obtain(
     config: &'static Config,
     app: &'static App,
@@ -125,7 +125,7 @@ fn providers_reply(query: &str) -> Option<CallbackParams> {
     ((has("state") || has("error")) && !has("redirect_uri")).then_some(CallbackParams(pairs))
 }
 
-/// Gives nothing where the redirect URI is not on this machine, or its port is taken.
+/// Listens at the redirect URI. It returns `None` if that is not on this machine, or its port is taken.
 async fn listen(redirect_uri: &str) -> Option<mpsc::Receiver<CallbackParams>> {
     let url = Url::parse(redirect_uri)
         .ok()

@@ -39,7 +39,7 @@ impl Console {
         self.say(format_args!("{:18}Fix: {fix}", ""));
     }
 
-    /// Nothing once the input has ended.
+    /// Reads a line, or returns `None` once the input has ended.
     pub async fn line(&mut self) -> Option<String> {
         self.lines.recv().await
     }

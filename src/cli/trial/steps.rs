@@ -95,7 +95,8 @@ impl<'a> Trial<'a> {
         Ok(None)
     }
 
-    /// A provider that objects to a made-up code has got past the client's credentials.
+    /// Finds a `client_auth` that the provider accepts. A provider that objects to a made-up code has got past the
+    /// client's credentials.
     async fn accepted_style(&mut self) -> Result<Option<ClientAuth>, Refusal> {
         let (app, made_up) = (self.app, seal::random_id().repeat(2));
         let others = [ClientAuth::Post, ClientAuth::Basic, ClientAuth::BasicRaw, ClientAuth::BasicSecret];
@@ -129,7 +130,7 @@ impl<'a> Trial<'a> {
         Ok(())
     }
 
-    /// Says whether refreshing works.
+    /// Refreshes the grant, and returns whether that worked.
     async fn refresh(&mut self, grant: &mut Grant) -> Result<bool, Refusal> {
         let token = match (&grant.refresh_token, self.app.token.refresh) {
             (Some(token), true) => token.clone(),
@@ -185,7 +186,7 @@ impl<'a> Trial<'a> {
         false
     }
 
-    /// Says whether the grant should now be dead.
+    /// Offers to revoke the grant, and returns whether it should now be dead.
     async fn end(&mut self, grant: &Grant, without_asking: bool) -> Result<bool, Refusal> {
         let Some(revoke) = &self.app.revoke else {
             let question = "The app has no revoke_url. To see how a dead grant is reported, remove the app's access at the \
@@ -266,7 +267,7 @@ impl<'a> Trial<'a> {
         Ok(grant)
     }
 
-    /// With no `rules`, any path is allowed.
+    /// Reads a path of the API. With no `rules`, any path is allowed.
     async fn get(&self, grant: &Grant, typed: &str, rules: Option<&[ApiRule]>) -> Result<Reply, Refusal> {
         let typed = format!("/{}", typed.trim_start_matches('/'));
         let (path, query) = typed.split_once('?').map_or((typed.as_str(), None), |(path, query)| (path, Some(query)));

@@ -59,7 +59,7 @@ impl<'a, T: 'a> Kind<'a, T> {
         self.then(|value, _, _| Ok(convert(value)))
     }
 
-    /// `parse` fails with the cause.
+    /// Converts the value. If `parse` fails with a cause, the error also names `fix`.
     pub fn parsed<U: 'a>(self, fix: &'a str, parse: impl FnOnce(T) -> Result<U, &'static str> + 'a) -> Kind<'a, U> {
         self.then(move |value, section, key| parse(value).map_err(|cause| section.error(key, cause, fix)))
     }
@@ -70,7 +70,7 @@ impl<'a, T: 'a> Kind<'a, T> {
 }
 
 impl<'a, T: 'a> Kind<'a, Option<T>> {
-    /// `what` completes "set it to ...".
+    /// Makes a missing value an error, whose fix is "set it to" followed by `what`.
     pub fn required(self, what: &'a str) -> Kind<'a, T> {
         let kind = self.then(move |value, section, key| value.ok_or_else(|| section.missing(key, what)));
         kind.showing(Shown::Words("required"))
@@ -104,7 +104,7 @@ impl<'a> Kind<'a, Vec<String>> {
 }
 
 impl<'a> Kind<'a, Pairs> {
-    /// Parameters to add to a request may not replace the protocol's `own`.
+    /// Refuses any parameter that would replace one of the protocol's `own`.
     pub fn besides(self, own: &'a [&'a str]) -> Self {
         self.then(|params, section, key| match params.iter().find(|(name, _)| own.contains(&name.as_str())) {
             Some((name, _)) => {
@@ -209,7 +209,7 @@ pub fn pairs<'a>() -> Kind<'a, Pairs> {
     })
 }
 
-/// TOML reads an unquoted `a.b = "c"` as a table in a table.
+/// Turns nested tables into dotted names, because TOML reads an unquoted `a.b = "c"` as a table in a table.
 fn flattened(prefix: &str, table: &Table) -> Option<Pairs> {
     let mut pairs = Pairs::new();
     for (name, node) in table {
@@ -222,7 +222,7 @@ fn flattened(prefix: &str, table: &Table) -> Option<Pairs> {
     Some(pairs)
 }
 
-/// From the setting or its file. It goes into headers, so it is one line.
+/// A credential, from the setting or from its file. It must be one line, because it goes into headers.
 pub fn credential<'a>() -> Kind<'a, Option<String>> {
     Kind::new(|section, key| {
         section.inline_file(key)?;

@@ -14,9 +14,9 @@ pub type Read<T> = Result<T, ConfigError>;
 pub type Homes = &'static [(&'static [Group], &'static str)];
 
 pub struct Section {
-    /// For a setting that stands in the wrong section.
+    /// Where every setting belongs, to explain one that stands in the wrong section.
     homes: Homes,
-    /// Such as `apps.stora.`; empty at the root.
+    /// The start of its settings' names in errors, such as `apps.stora.`. It is empty at the root.
     prefix: String,
     table: Table,
     /// What has been read, if `vestibule check` asked.

@@ -26,7 +26,8 @@ pub fn read_text(path: &Path) -> Result<String, String> {
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// `docker run --env-file` keeps the quotes that a shell would remove, and so does a pasted secret.
+/// Removes the quotes around a value. `docker run --env-file` keeps those that a shell would remove, and so does a
+/// pasted secret.
 pub fn unquoted(text: &str) -> String {
     let inside = |(open, close): (char, char)| {
         text.trim().strip_prefix(open)?.strip_suffix(close).filter(|inner| !inner.contains(close)).map(str::to_owned)

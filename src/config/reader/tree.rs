@@ -29,7 +29,8 @@ pub enum Value {
     Table(Table),
 }
 
-/// Paths in `*_file` settings are taken from `folder`, so the working directory does not matter.
+/// Reads a settings file. Paths in `*_file` settings are relative to `folder`, so the working directory does not
+/// matter.
 pub fn from_toml(name: &str, source: &str, folder: &Path) -> Result<Table, ConfigError> {
     let syntax_error = |offset: usize, cause: &str| {
         let line = source.as_bytes()[..offset.min(source.len())].split(|byte| *byte == b'\n').count();
@@ -76,7 +77,8 @@ pub fn overlay_env(root: &mut Table, env: &[(String, String)]) {
     }
 }
 
-/// Kubernetes sets `VESTIBULE_PORT`, `VESTIBULE_SERVICE_HOST` and more for a service of our name.
+/// Whether a variable is one of ours. Kubernetes sets `VESTIBULE_PORT`, `VESTIBULE_SERVICE_HOST` and more for a service
+/// of our name.
 fn is_setting(name: &str) -> bool {
     let from_kubernetes = !name.contains("__") && name.split('_').any(|word| word == "PORT" || word == "SERVICE");
     name != "CONFIG" && !from_kubernetes

@@ -51,7 +51,7 @@ impl Grants {
         code
     }
 
-    /// Any attempt spends the code.
+    /// Trades a code for tokens. Any attempt spends the code.
     pub fn redeem(&mut self, manner: Manner, code: &str, redirect_uri: &str, verifier: Option<&str>) -> Option<Value> {
         let (consent, expiry) = self.codes.remove(code)?;
         let proved = manner == Manner::Stayblox || consent.challenge == verifier.map(sha256_base64url);
@@ -59,7 +59,7 @@ impl Grants {
         valid.then(|| self.issue(manner, consent.scope))
     }
 
-    /// The old pair dies at once.
+    /// Replaces a pair of tokens. The old pair stops working at once.
     pub fn rotate(&mut self, refresh_token: &str) -> Option<Value> {
         let position = self.live.iter().position(|grant| grant.has_refresh_token(refresh_token))?;
         let old = self.live.swap_remove(position);

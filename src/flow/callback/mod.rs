@@ -1,4 +1,4 @@
-//! The provider's reply: check that it ends a flow of this browser, then send it on to the site.
+//! Handles the provider's callback: checks that it ends a flow of this browser, and sends the browser on to the site.
 
 mod params;
 
@@ -21,17 +21,17 @@ use crate::seal::ProviderCode;
 
 const MAX_CODE_LENGTH: usize = 8192;
 const MAX_PARAM_LENGTH: usize = 512;
-/// Safari may ask for a callback twice, and so may a reload.
+/// How long the same callback may be repeated. Safari sometimes requests it twice, and so does a reload.
 const SECONDS_TO_REPEAT: u64 = 60;
 
 pub struct ReturnToSite {
     pub location: String,
     pub set_cookie: String,
-    /// What a waiting device must be told first.
+    /// In a device flow, the answer to store for the device before the browser is redirected.
     pub for_device: Option<(DeviceTicket, DeviceStage)>,
 }
 
-/// `path_app` is the last segment of `/callback/{app}`.
+/// Checks a callback and returns the redirect to the site. `path_app` is the last segment of `/callback/{app}`.
 pub fn callback(
     snapshot: &Snapshot,
     findings: &Findings,
@@ -44,7 +44,7 @@ pub fn callback(
     let (flow, cookie) = flow_of_this_browser(snapshot, findings, entrance, state, cookie_name.find(cookies))?;
     let (expires_at, repeat_until) = match cookie.answered {
         None => (flow.expires_at, snapshot.now + SECONDS_TO_REPEAT),
-        // The browser can rewrite its cookie, so what that says gains it a minute at most.
+        // The browser can edit the time in its cookie, so believe that for a minute at most.
         Some((hash, until)) if hash == reply.hash() && snapshot.now < until => {
             (flow.expires_at + SECONDS_TO_REPEAT, until.min(snapshot.now + SECONDS_TO_REPEAT))
         }
@@ -76,6 +76,7 @@ pub fn callback(
     }
 }
 
+/// Records where an error page may link to, so that the user can start again.
 fn offer_back_link(findings: &Findings, app: &App, flow: &Flow, error: &str) {
     let leads_to = match &flow.kind {
         FlowKind::Device(_) => FlowSource::DevicePage,
@@ -91,7 +92,7 @@ fn offer_back_link(findings: &Findings, app: &App, flow: &Flow, error: &str) {
     findings.offer_back_link(BackLink { url, leads_to });
 }
 
-/// Where the browser goes. A device's code stays out of that URL, and comes beside it.
+/// The URL for the browser and, in a device flow, the approval. A device's code is never put in the URL.
 type Redirect = (String, Option<DeviceStage>);
 
 fn pass_on(snapshot: &Snapshot, app: &App, flow: &Flow, reply: &CallbackParams) -> Result<Redirect, Refusal> {
@@ -128,8 +129,8 @@ fn return_url(app: &App, flow: &Flow, answer: &[(&str, &str)]) -> String {
     url
 }
 
-/// A cross-site POST (`response_mode=form_post`) carries no Lax cookie, but the GET that it
-/// is redirected to does. Gives that GET's URL, with only the parameters that `callback` reads.
+/// Turns a `form_post` callback into the URL of the same callback as a GET, with only the parameters that `callback`
+/// reads. A cross-site POST carries no Lax cookie, but the GET that it is redirected to does.
 pub fn callback_as_get(
     snapshot: &Snapshot,
     findings: &Findings,
@@ -206,7 +207,7 @@ fn flow_of_this_browser<'a>(
     }
 }
 
-/// The site's URL with a token that hides the code or vouches for it.
+/// Builds the site's URL, with a token that either encrypts the code or vouches for it.
 fn return_with_code(
     snapshot: &Snapshot,
     app: &App,

@@ -8,7 +8,7 @@ use crate::seal;
 pub struct CallbackParams(pub Vec<(String, String)>);
 
 impl CallbackParams {
-    /// A repeat is harmless only if it says the same.
+    /// Returns a parameter that is not empty. It may be repeated only with the same value.
     pub(super) fn get(&self, name: &str) -> Result<Option<&str>, Refusal> {
         let mut values = self.0.iter().filter(|(key, _)| key == name).map(|(_, value)| value.as_str());
         let first = values.next();
@@ -22,7 +22,8 @@ impl CallbackParams {
         cookie::hash(&url::form_urlencoded::Serializer::new(String::new()).extend_pairs(&self.0).finish())
     }
 
-    /// A provider's marketplace sends a browser here with no flow of ours, and some providers leave it out of a denial.
+    /// Returns `state`. It is missing when a provider's marketplace sends the browser here, and from some providers'
+    /// denials.
     pub(super) fn state(&self) -> Result<&str, Refusal> {
         let names_a_failure = |(name, _): &(String, String)| name.to_lowercase().contains("error") || is_a_denial(name);
         let cause =
@@ -30,7 +31,7 @@ impl CallbackParams {
         self.get("state")?.ok_or_else(|| cause().because("`state` is missing from the provider's reply."))
     }
 
-    /// The code, or else the error to give the site. The provider's free text never goes there.
+    /// Returns the code, or else the error code to give the site. The provider's free text is never passed on.
     pub(super) fn outcome(&self, app: &App) -> Result<Result<&str, &str>, Refusal> {
         let is_a_code =
             |error: &str| error.len() <= 48 && error.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
@@ -46,7 +47,8 @@ impl CallbackParams {
         })
     }
 
-    /// Shopify's own libraries differ in how they escape the message, so both ways are accepted.
+    /// Checks the callback's HMAC, if the app expects one. Shopify's own libraries escape the message in two ways, so
+    /// both are accepted.
     pub(super) fn check_signature(&self, app: &App) -> Result<(), Refusal> {
         let Some(param) = &app.authorize.callback_signature else {
             return Ok(());

@@ -1,4 +1,4 @@
-//! What can be known of a refresh token, in either memory.
+//! What can be remembered of a refresh token, in this replica or in Redis.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -8,11 +8,14 @@ use crate::flow::revoke::Revocation;
 use crate::rules::Identity;
 use crate::seal::{self, Digest, ProviderToken};
 
+/// All that is remembered of one refresh token.
 #[derive(Default)]
 pub struct TokenState {
+    /// The provider has said that its grant has ended, or it was revoked.
     pub is_dead: bool,
-    /// Set once the site has used the token that replaced this one.
+    /// The token that replaced this one. It is set once the site has used that token.
     pub successor: Option<Successor>,
+    /// What the provider gave when this token was last refreshed.
     pub answer: Option<Answer>,
 }
 
@@ -26,19 +29,20 @@ impl TokenState {
     }
 }
 
-/// Kept so that a revoke of the earlier token can find the grant's newest.
+/// The tokens that replaced a refresh token. They are kept so that a revoke of the old token can reach the grant's
+/// newest.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Successor {
     pub refresh_token: ProviderToken,
     pub access_token: Option<ProviderToken>,
     pub expires_in: Option<u64>,
-    /// Lets a revoke pass over an access token that has ended by itself.
+    /// When the access token expires. A revoke skips one that already has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub access_expires_at: Option<u64>,
 }
 
 impl Successor {
-    /// Nothing where the grant has no refresh token.
+    /// Takes the tokens of a grant, or returns `None` if it has no refresh token.
     pub fn of(grant: Grant) -> Option<Self> {
         let Grant { refresh_token, access_token, expires_in, .. } = grant;
         Some(Self {
@@ -55,17 +59,17 @@ impl Successor {
     }
 }
 
-/// The refresh token that came with an access token, for a revoke that is given only the latter.
+/// The refresh token that came with an access token, for a revoke that is given only the access token.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Partner {
     pub refresh_token: ProviderToken,
     pub predecessor: Option<Digest>,
 }
 
-/// What the provider gave for a refresh token.
+/// The provider's successful reply to a refresh, kept for a site that missed it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Answer {
-    /// Without its `extra`, which takes dozens of times less room as text.
+    /// The grant without its `extra`. That is kept as JSON text, which takes dozens of times less room.
     grant: Grant,
     extra: Box<str>,
     answered_at: u64,
@@ -73,14 +77,15 @@ pub struct Answer {
     pub recipients: Recipients,
 }
 
-/// A token that does not rotate can just be refreshed again, and its site expects a new access token each time.
+/// Who may be given a remembered answer. If the token did not rotate, a later refresh should reach the provider,
+/// because its site expects a new access token each time.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub enum Recipients {
-    /// The token rotated, so nothing else can take this answer's place.
+    /// Whoever presents the token. It has rotated, so the provider would not answer again.
     Everyone,
-    /// Its caller left before it came.
+    /// The next caller only, because the one that asked left before the answer came.
     NextCaller,
-    /// Those on other replicas who waited for this lease.
+    /// The callers on other replicas who were waiting for the lease with this id.
     WaitersOf(String),
 }
 
@@ -91,7 +96,7 @@ impl Answer {
         Self { grant, extra, answered_at: now, recipients }
     }
 
-    /// Gives up the fields of `extra` that do not fit in this many bytes.
+    /// Drops the fields of `extra` that do not fit in this many bytes.
     pub fn trimmed(mut self, room: usize) -> Self {
         if self.extra.len() > room {
             let mut extra: Map<String, Value> = serde_json::from_str(&self.extra).unwrap_or_default();
@@ -102,35 +107,37 @@ impl Answer {
         self
     }
 
-    /// With the time that its access token has left now.
+    /// Returns the grant, with `expires_in` reduced by the answer's age.
     pub fn into_grant(self, now: u64) -> Grant {
         let age = now.saturating_sub(self.answered_at);
         let expires_in = self.grant.expires_in.map(|seconds| seconds.saturating_sub(age));
         Grant { expires_in, extra: serde_json::from_str(&self.extra).unwrap_or_default(), ..self.grant }
     }
 
-    /// What it holds on the heap.
+    /// How many bytes it holds on the heap.
     pub fn bytes(&self) -> usize {
         self.grant.bytes() + self.extra.len()
     }
 }
 
-/// Says of each field in turn whether it fits in what the earlier ones have left of this many bytes.
+/// Returns a filter that keeps fields for as long as they fit in this many bytes.
 pub(super) fn fits_in(mut room: usize) -> impl FnMut(&str, &Value) -> bool {
     move |name, value| room.checked_sub(name.len() + value.to_string().len()).map(|left| room = left).is_some()
 }
 
-/// One change to what is known. Both memories take the same ones.
+/// One change to what is remembered. This replica's tables and Redis apply the same changes.
 #[derive(Clone)]
 pub enum Change {
     Answered(Digest, Box<Answer>),
     AnswerTaken(Digest),
-    /// Only the first one counts, so that the mark lasts one grace.
+    /// The site has used this token's successor. Only the first such change counts, so that the entry lasts one
+    /// `refresh_grace`.
     Superseded(Digest, Successor),
     Dead(Digest),
-    /// The digest is that of a pair of tokens. `Dead` says less: a failed refresh sets it, and its access token may live.
+    /// A revoke of the pair of tokens with this digest has ended. `Dead` is not enough for that, because a failed
+    /// refresh sets it too, and the access token may then still work.
     Revoked(Digest, Revocation),
-    /// The digest is an access token's.
+    /// The access token with this digest came with this refresh token.
     AccessCameWith(Digest, Partner),
     /// A new connection has brought these tokens. Some providers give the same ones again, so what was known of them
     /// no longer holds.

@@ -1,4 +1,4 @@
-//! What a token given to `/refresh` entitles its caller to.
+//! Opens the token that is given to `/refresh`, and decides what to do with it.
 
 mod known;
 mod pacing;
@@ -17,10 +17,11 @@ use crate::seal;
 use crate::seal::ProviderToken;
 
 pub enum RefreshPlan {
+    /// A sealed token of this install, to be refreshed at the provider.
     AtProvider(UnsealedToken),
-    /// Nothing shows that it is the caller's, or a token at all.
+    /// A provider's unsealed token. Nothing shows that it is the caller's, or a token at all.
     Raw(UnsealedToken),
-    /// The provider's token stays as it is, and only its seal is renewed.
+    /// The provider has no refresh, so the same access token is sealed again with a new expiry.
     Reseal(Grant, GrantContext),
 }
 

@@ -1,4 +1,7 @@
-//! A client may refresh before every call. Beyond its allowance, it gets the access token that it already has.
+//! Pacing: limits how often a grant is refreshed at the provider.
+//!
+//! Some clients refresh before every call. Once such a grant has spent its budget, a refresh returns the access token
+//! that it already has.
 
 use serde_json::{Map, Value};
 
@@ -10,10 +13,12 @@ use crate::flow::{Grant, UnsealedToken};
 use crate::rules::Place;
 use crate::seal::{self, Digest};
 
+/// How many refreshes a full budget holds.
 const BURST: u64 = 10;
-/// The refresh token carries these fields, and must stay short enough to store.
+/// How much of `extra` a repeated reply keeps. The refresh token carries it, and must stay short enough to store.
 const MAX_EXTRA_BYTES: usize = 1024;
 
+/// How many refreshes a grant has left, and the reply to repeat when it has none.
 #[derive(Clone)]
 pub struct Budget {
     pace: Pace,
@@ -25,7 +30,8 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// `remembered` is what this replica knows of a token that does not rotate, whose client may keep its first copy.
+    /// Reads the budget from the token. `remembered` is this replica's own count for a token that does not rotate,
+    /// because its client may keep sending its first copy.
     pub fn of(unsealed: &UnsealedToken, digest: Digest, remembered: Option<Self>) -> Self {
         // A reconnect may bring the same refresh token, so the first access token tells the two grants apart.
         let first_tokens =
@@ -41,7 +47,7 @@ impl Budget {
         remembered.filter(is_newer).unwrap_or(Self { pace, latest, to_revoke: None })
     }
 
-    /// In seconds, after which an allowance is as good as new.
+    /// The seconds after which an unused budget is full again.
     pub fn lifetime(interval: u64) -> u64 {
         BURST * interval
     }
@@ -61,7 +67,8 @@ impl Budget {
         Some(Successor { expires_in: successor.access_expires_at.map(|end| end.saturating_sub(now)), ..successor })
     }
 
-    /// The answer that takes the place of a provider call. In any doubt there is none.
+    /// Returns the last reply again, if the budget is spent and that reply is recent. In any doubt it returns `None`,
+    /// and the provider is called.
     pub fn repeat(&self, app: &App, unsealed: &UnsealedToken, interval: u64, now: u64) -> Option<Grant> {
         let (latest, reply) = self.latest.as_deref().zip(self.pace.last_reply.as_deref())?;
         // Another replica's clock may be a little ahead.
@@ -82,7 +89,7 @@ impl Budget {
         })
     }
 
-    /// Charges the call that gave this grant, which then carries what is left.
+    /// Charges the provider call that gave this grant, and stores the remaining budget in the grant.
     pub fn spend(self, app: &App, grant: &mut Grant, interval: u64, now: u64) -> Self {
         let full_at = (self.pace.full_at.max(now) + interval).min(now + Self::lifetime(interval));
         let may_be_repeated = is_spent(full_at, interval, now) && grant.bytes() + MAX_EXTRA_BYTES <= MAX_TOKEN_LENGTH;
@@ -107,7 +114,8 @@ fn is_spent(full_at: u64, interval: u64, now: u64) -> bool {
     full_at > now + (BURST - 1) * interval
 }
 
-/// A site may need a field such as `instance_url` with each reply. A further token may be spent by then.
+/// Selects the fields of `extra` to repeat. A site may need one such as `instance_url` in every reply, but a token or
+/// an expiry would be out of date.
 fn plain_fields(extra: &Map<String, Value>) -> Map<String, Value> {
     let is_plain = |name: &str, value: &Value| {
         !(value.is_object()

@@ -9,25 +9,26 @@ use crate::seal::{self, Digest, ProviderToken};
 
 pub type RefreshResult = Result<Grant, Refusal>;
 
-/// The right to call the provider with one refresh token.
+/// The state of the lock in Redis that lets one replica call the provider with a refresh token.
 #[derive(Clone, PartialEq)]
 pub enum Lease {
-    /// Each holder names its lease at random.
+    /// This refresh has the lease. Each lease has a random id.
     Ours(String),
     Theirs(String),
     /// Nobody holds it.
     Free,
-    /// Redis cannot say just now.
+    /// Redis is failing, so the state is not known.
     Unknown,
     /// There is no Redis, or this replica has stopped waiting for it.
     NotShared,
 }
 
+/// What a refresh does next.
 pub enum RefreshStep {
-    /// With what to record as it is given.
+    /// Give this result, and record these changes.
     Answer(Box<RefreshResult>, Vec<Change>),
     CallProvider,
-    /// Look again in a moment.
+    /// Another replica is refreshing the token, so look again in a moment.
     Wait,
 }
 
@@ -38,7 +39,7 @@ pub struct Refresh {
     unsealed: UnsealedToken,
     /// How long it waits for another replica.
     max_wait: Duration,
-    /// The lease that it last waited for.
+    /// The id of the lease that it last waited for.
     awaited: Option<String>,
 }
 
@@ -47,7 +48,8 @@ impl Refresh {
         Self { digest: owner.digest_of(&unsealed.token), owner, unsealed, max_wait, awaited: None }
     }
 
-    /// What is remembered outranks the lease, so a replica that has lost Redis still gives its own answers.
+    /// Decides what to do next. What is remembered counts before the lease, so a replica that has lost Redis still
+    /// gives its own answers.
     pub fn next_step(&mut self, known: TokenState, lease: &Lease, waited: Duration, now: u64) -> RefreshStep {
         let refuse = |refusal| RefreshStep::Answer(Box::new(Err(refusal)), Vec::new());
         if known.is_dead {
@@ -79,7 +81,8 @@ impl Refresh {
         }
     }
 
-    /// What to record before anything else: the site has this token, so it is done with the one before.
+    /// Returns what to record before the refresh begins. The site has presented this token, so the one that it replaced
+    /// is superseded.
     pub fn changes_before(&self) -> Vec<Change> {
         let UnsealedToken { token, predecessor, access_token, access_fingerprint, .. } = &self.unsealed;
         let successor = || Successor {
@@ -93,7 +96,7 @@ impl Refresh {
         superseded.into_iter().chain(paired).collect()
     }
 
-    /// What to record of the provider's answer.
+    /// Returns what to record of the provider's answer.
     pub fn changes_after(
         &self,
         outcome: &RefreshResult,

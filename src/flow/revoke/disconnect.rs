@@ -1,8 +1,31 @@
-//! Disconnecting for real: the site's own tokens end, and so does any successor that it never received.
+//! The state machine that ends a grant at the provider, including any tokens that its site never received.
 //!
-//! The caller carries out each step, and gives its answer to the method that the step names. The order is: stop if
-//! this was done before, find the newest tokens, refresh if the provider needs that, revoke them, look for newer ones, and revoke the earlier ones.
-//! Whenever newer tokens turn up, it goes back to the refresh.
+//! It does no I/O. The caller carries out each `RevokeStep`, and passes the result to the method that the step names.
+//!
+//! - A *mark* records that a revoke of one pair of tokens has succeeded, so that a repeat calls no provider.
+//! - A *partner* is the refresh token that came with an access token.
+//! - A *successor* is the pair of tokens that a refresh gave for a refresh token. The site may have missed it.
+//! - An *earlier token* is one that a successor replaced. Some providers leave it alive.
+//!
+//! ```text
+//! find the mark ── found ──────────────────────────────────────────────────► end
+//!      │
+//! find the partner, and follow the successors
+//!      │
+//!      ▼
+//! Preparing ── the provider cannot revoke ─────────────────────────────────► end
+//!   ▲  │ refresh first, if the provider needs a live access token
+//!   │  ▼
+//!   │ RevokingNewest ── an access token is refused ──► Verifying, by a refresh
+//!   │  │                                                  │ it fails    │ it gives new tokens
+//!   │  ▼                                                  │             └──► Preparing
+//!   │ Concluded ◄─────────────────────────────────────────┘
+//!   │  │ look for a successor once more
+//!   └──┤ one is found
+//!      │ there is none
+//!      ▼
+//! RevokingEarlier ─────────────────────────────────────────────────────────► end
+//! ```
 
 use std::collections::VecDeque;
 
@@ -15,13 +38,15 @@ use crate::flow::refresh::{Partner, RefreshResult, Successor};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
-/// How often a revoke may be overtaken by a refresh, and how often it may refresh each time.
+/// How often a refresh may overtake a revoke, and how often the revoke may itself refresh in each round.
 const MAX_ROUNDS: usize = 3;
-/// Twice the chain that an install can make within the grace, at the default rate and with no pacing.
+/// How many successors are followed. This is twice the chain that an install can make within `refresh_grace`, at the
+/// default rate and with no pacing.
 const MAX_SUCCESSORS: usize = 20_000;
-/// Each costs a provider call.
+/// How many earlier tokens are revoked. Each costs a provider call.
 const MAX_EARLIER_TOKENS: usize = 8;
 
+/// The result that the caller is told.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Revocation {
     Done,
@@ -29,27 +54,29 @@ pub enum Revocation {
     NotPossible,
 }
 
+/// The I/O that the caller must do next.
 pub enum RevokeStep {
-    /// Ask the memory how a revoke of these tokens has ended, for `found_mark`.
+    /// Look up this mark, and pass the result to `found_mark`.
     FindMark(Digest),
-    /// Ask the memory which refresh token came with this access token, for `found_partner`.
+    /// Look up this access token's partner, and pass it to `found_partner`.
     FindPartner(ProviderToken),
-    /// Ask the memory what a refresh of this token gave, for `found_successor`.
+    /// Look up this refresh token's successor, and pass it to `found_successor`.
     FindSuccessor(ProviderToken),
-    /// For `refreshed`.
+    /// Refresh this token at the provider, and pass the result to `refreshed`.
     Refresh(Box<UnsealedToken>),
-    /// For `revoked`.
+    /// Send this token to the revoke endpoint, and pass the result to `revoked`.
     Revoke(TokenKind, ProviderToken),
     End(RevokeOutcome),
 }
 
+/// How a revoke ended, and what to remember of it.
 pub struct RevokeOutcome {
     pub revocation: Revocation,
     /// The refresh tokens to mark as dead.
     pub dead: Vec<Digest>,
-    /// The refresh token whose remembered answer is to go.
+    /// The refresh token whose remembered answer is to be deleted.
     pub newest: Option<Digest>,
-    /// The pairs of tokens whose revoke need not be made again.
+    /// The marks to store, so that a repeat of this revoke calls no provider.
     pub marks: Vec<Digest>,
 }
 
@@ -62,16 +89,16 @@ impl RevokeOutcome {
 type NextStep = Result<RevokeStep, Refusal>;
 type RevokeResult = Result<RevokeAnswer, Refusal>;
 
-/// What is to be done with the newest tokens, unless the step under way finds newer ones.
+/// The states in the module's diagram. Finding newer tokens leads back to `Preparing`.
 #[derive(Clone)]
 enum Stage {
     Preparing,
-    /// The tokens that are still to be sent, and the worst answer so far.
+    /// The newest tokens are being revoked. It holds those still to be sent, and the worst answer so far.
     RevokingNewest(Vec<(TokenKind, ProviderToken)>, RevokeAnswer),
     /// The provider refused an access token, which may have ended early. A refresh gives another, or shows that the
     /// grant is dead.
     Verifying(RevokeResult),
-    /// A refresh may have overtaken the revoke on its way to the provider.
+    /// The newest tokens have been revoked. One more look for a successor shows whether a refresh overtook the revoke.
     Concluded(Revocation),
     RevokingEarlier(Revocation),
 }
@@ -84,26 +111,27 @@ enum Liveness {
     Dead,
 }
 
-/// One grant on its way out.
+/// The state of one revoke.
 #[derive(Clone)]
 pub struct Disconnect<'a> {
     app: &'a App,
     owner: Identity,
     newest: Revocable,
-    /// Those that may outlive a revoke of the newest, from the newest to the oldest.
+    /// The earlier tokens that are still to be revoked, from newest to oldest.
     earlier: VecDeque<(TokenKind, ProviderToken)>,
-    /// There were more of them than a revoke may send.
+    /// Set if there were more earlier tokens than a revoke may send.
     has_skipped: bool,
-    /// Names each pair of tokens that has been `newest`.
+    /// The mark of each pair of tokens that has been `newest`.
     marks: Vec<Digest>,
     access_tokens_seen: Vec<Digest>,
-    /// When it began, in Unix time.
+    /// The Unix time at which the revoke began.
     now: u64,
-    /// Names the refresh tokens that `newest` has replaced, even those that are known only by name.
+    /// The digests of the refresh tokens that `newest` has replaced.
     rotated_away: Vec<Digest>,
     stage: Stage,
     liveness: Liveness,
-    /// Successors followed in a row, refreshes in this round, and rounds that were overtaken.
+    /// Counters for the limits above: successors followed in a row, refreshes in this round, and rounds that were
+    /// overtaken.
     hops: usize,
     refreshes: usize,
     overtaken: usize,
@@ -133,7 +161,8 @@ impl<'a> Disconnect<'a> {
         &self.owner
     }
 
-    /// A token that names no region goes to each, because the wrong one would say that it is already gone.
+    /// Returns the regions to revoke at. A token that names none goes to each, because the wrong one would say that it
+    /// is already gone.
     pub fn places(&self) -> Vec<Place<'_>> {
         self.app.urls.candidates(self.newest.context.place())
     }
@@ -170,7 +199,7 @@ impl<'a> Disconnect<'a> {
         if self.hops >= MAX_SUCCESSORS {
             return Err(keeps_being_refreshed());
         }
-        // The provider also calls a token dead that another replica has just rotated.
+        // A token that another replica has just rotated also looks dead, so a successor cancels that finding.
         if self.liveness == Liveness::Dead {
             self.liveness = Liveness::Unknown;
         }
@@ -241,7 +270,7 @@ impl<'a> Disconnect<'a> {
         }
     }
 
-    /// There are newer tokens, so what was said of the last ones no longer counts.
+    /// Begins again with newer tokens, because the answers for the older ones no longer count.
     fn start_over(&mut self) -> NextStep {
         if matches!(self.stage, Stage::Concluded(_)) {
             (self.overtaken, self.refreshes) = (self.overtaken + 1, 0);
@@ -252,8 +281,9 @@ impl<'a> Disconnect<'a> {
         self.prepare()
     }
 
-    /// Refreshes where the provider needs a live access token, or where the token host has changed: a host answers
-    /// 200 for a token that it has never seen.
+    /// Lists the newest tokens to send, and first refreshes if that is needed. It is needed if the provider wants a
+    /// live access token, or if the token host has changed, because a host answers 200 for a token that it has never
+    /// seen.
     fn prepare(&mut self) -> NextStep {
         let needs_live_access = match self.wanted() {
             None => return Ok(self.end(Revocation::NotPossible)),
@@ -274,7 +304,8 @@ impl<'a> Disconnect<'a> {
             return self.advance();
         };
         self.refreshes += 1;
-        // Without its predecessor, because the site may never have received this token.
+        // Leave the predecessor out. The site may never have received this token, so its own must not be marked as
+        // superseded.
         let bare = UnsealedToken::bare(token, self.newest.context.clone());
         Ok(RevokeStep::Refresh(Box::new(UnsealedToken { token_host: self.newest.token_host.clone(), ..bare })))
     }
@@ -294,7 +325,8 @@ impl<'a> Disconnect<'a> {
 
     fn verdict(&self, result: RevokeResult) -> Result<Revocation, Refusal> {
         let Revocable { hides_access_token, hides_refresh_token, .. } = self.newest;
-        // Where each token ends by itself, a dead refresh token does not speak for the access token.
+        // With `revoke_token = "both"` each token ends separately, so a dead refresh token says nothing of the access
+        // token.
         let one_by_one = self.wanted() == Some(RevokeToken::Both);
         if was_refused(&result) && self.liveness == Liveness::Dead && !hides_refresh_token && !one_by_one {
             return Ok(Revocation::Done);
@@ -310,7 +342,8 @@ impl<'a> Disconnect<'a> {
     }
 
     fn note_answer_for_earlier(&mut self, result: RevokeResult) -> Result<(), Refusal> {
-        // Elsewhere the newest token took the grant with it, and the provider has no more to say of this one.
+        // Unless `revoke_token` is `both`, revoking the newest token ended the grant, so ignore a refusal of an older
+        // one.
         let counts = self.wanted() == Some(RevokeToken::Both) || !was_refused(&result);
         if counts && result? == RevokeAnswer::Declined {
             self.stage = Stage::RevokingEarlier(Revocation::NotPossible);
@@ -331,6 +364,7 @@ impl<'a> Disconnect<'a> {
         RevokeStep::End(RevokeOutcome { revocation, dead, newest, marks })
     }
 
+    /// Makes a successor the newest tokens, and keeps those that it replaces as earlier tokens.
     fn move_on_to(&mut self, Successor { refresh_token, access_token, access_expires_at, .. }: Successor) {
         let newest = &mut self.newest;
         let replaced = newest.refresh_token.replace(refresh_token.clone());
@@ -347,7 +381,7 @@ impl<'a> Disconnect<'a> {
         self.note_newest();
     }
 
-    /// Some providers leave a token alive when they issue the next.
+    /// Queues an earlier token for revoking, if this provider may leave it alive when it issues the next.
     fn keep_earlier(&mut self, kind: TokenKind, token: ProviderToken) {
         if let (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access) = (self.wanted(), kind) {
             self.earlier.push_front((kind, token));
@@ -356,7 +390,8 @@ impl<'a> Disconnect<'a> {
         }
     }
 
-    /// Gives the name of their mark. The access token is part of that only where the refresh token does not take it along.
+    /// Records the mark of the newest tokens, and returns it. The mark covers the access token only if revoking the
+    /// refresh token does not also end that.
     fn note_newest(&mut self) -> Digest {
         let Revocable { access_token, refresh_token, .. } = &self.newest;
         self.access_tokens_seen.extend(access_token.iter().map(|token| seal::digest(&[token.expose()])));
@@ -367,14 +402,15 @@ impl<'a> Disconnect<'a> {
         mark
     }
 
-    /// The answer for a token that does not rotate leads back to that token.
+    /// Whether the successor holds nothing new. The answer for a token that does not rotate leads back to the same
+    /// token.
     fn has_reached(&self, successor: &Successor) -> bool {
         let is = |known: &ProviderToken| known.expose() == successor.refresh_token.expose();
         let is_known = |token: &ProviderToken| self.access_tokens_seen.contains(&seal::digest(&[token.expose()]));
         self.newest.refresh_token.as_ref().is_some_and(is) && successor.access_token.as_ref().is_none_or(is_known)
     }
 
-    /// Nothing where the provider cannot revoke.
+    /// Returns the app's `revoke_token`, or `None` if the provider cannot revoke.
     fn wanted(&self) -> Option<RevokeToken> {
         self.app.revoke.as_ref().map(|revoke| revoke.revoke_token)
     }
@@ -394,7 +430,7 @@ fn keeps_being_refreshed() -> Refusal {
     Cause::AppBusy.because("The token keeps being refreshed while it is revoked.").retry_after(1)
 }
 
-/// The provider answered, and did not take the token.
+/// Whether the provider answered, but did not accept the token.
 fn was_refused(result: &RevokeResult) -> bool {
     result.as_ref().map_or_else(|refusal| refusal.cause == Cause::UnlistedError, |answer| *answer != RevokeAnswer::Gone)
 }

@@ -1,4 +1,4 @@
-//! What a token given to `/revoke` tells of its grant.
+//! Opens the token that is given to `/revoke`, and finds what it tells of its grant.
 
 mod disconnect;
 #[cfg(test)]
@@ -23,7 +23,7 @@ pub enum TokenKind {
 }
 
 impl TokenKind {
-    /// The tokens to send to the revoke endpoint, in order.
+    /// Chooses the tokens to send to the revoke endpoint, in order, as the app's `revoke_token` says.
     pub fn wanted_by<T>(wanted: RevokeToken, access: Option<T>, refresh: Option<T>) -> Vec<(Self, T)> {
         let (access, refresh) =
             (access.map(|token| (Self::Access, token)), refresh.map(|token| (Self::Refresh, token)));
@@ -46,16 +46,20 @@ pub enum RevokeAnswer {
     Declined,
 }
 
+/// The tokens of a grant that a revoke knows of.
 #[derive(Clone, Default)]
 pub struct Revocable {
     pub access_token: Option<ProviderToken>,
     pub refresh_token: Option<ProviderToken>,
-    /// Doorkeeper 5.5 answers 200 but revokes nothing once the access token has expired.
+    /// If set, the grant is refreshed first. Doorkeeper 5.5 answers 200 but revokes nothing once the access token has
+    /// expired.
     pub access_may_have_expired: bool,
-    /// Where that is the provider's own expiry, and not only the seal's.
+    /// The provider's own expiry of the access token, where that is known.
     pub access_expires_at: Option<u64>,
+    /// The caller sent a provider's unsealed token, which anyone can make up.
     pub is_raw: bool,
-    /// The site may hold a live access token, or a refresh token, that is not among these.
+    /// The site may hold a live access token that the revoke cannot name. The next field says the same of a refresh
+    /// token.
     pub hides_access_token: bool,
     pub hides_refresh_token: bool,
     pub context: GrantContext,
@@ -64,7 +68,7 @@ pub struct Revocable {
 }
 
 impl Revocable {
-    /// In seconds. A token this near its end may be past it when the provider reads the request.
+    /// A token that expires within this many seconds may have expired when the provider reads the request.
     pub const EXPIRY_MARGIN: u64 = 5;
 
     pub fn needs_the_refresh_token() -> Refusal {
@@ -137,7 +141,8 @@ pub fn open_revocable(
     })
 }
 
-/// Anyone can be a public client, so its raw token must be able to end no more than itself.
+/// Decides whether a public client may revoke an unsealed token. Anyone can be such a client, so this is refused where
+/// the revoke would end more than that token's grant.
 fn admit_public_client(snapshot: &Snapshot, install: &Install) -> Result<(), Refusal> {
     let app = install.app();
     if app.has_shared_revoke() || app.accept_raw_refresh_tokens {

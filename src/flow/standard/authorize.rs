@@ -57,7 +57,7 @@ pub fn authorize<'a>(
     begin(snapshot, app, owner, options)
 }
 
-/// With no method, RFC 7636 §4.3 means `plain`.
+/// Reads the PKCE challenge. One with no method is refused, because RFC 7636 §4.3 makes that `plain`.
 fn challenge(request: &AuthorizationRequest) -> Result<Option<Challenge>, Refusal> {
     match (&request.code_challenge, &request.code_challenge_method) {
         (None, None) => Ok(None),

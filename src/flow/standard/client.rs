@@ -11,10 +11,10 @@ use crate::rules::{CallbackUrl, Cause, PublicClient, Refusal};
 
 const FIELD: &str = "client_id";
 
-/// What a `client_id` says. It is no secret, so it proves nothing.
+/// The client that a `client_id` names. The id is no secret, so it proves nothing.
 pub(super) enum NamedClient {
     Install(InstallContext),
-    /// With the redirect URIs that it registered, if it did.
+    /// A public client, with its redirect URIs if it registered.
     Public(PublicClient, Option<Vec<CallbackUrl>>),
 }
 
@@ -51,13 +51,16 @@ fn missing(field: &str) -> Refusal {
     Cause::NoCredentials.because(format!("No `{field}` of this proxy arrived, in `Authorization` or in the body."))
 }
 
+/// A client that has authenticated, as far as its kind can.
 pub enum Client<'a> {
     Install(Install<'a>),
-    /// With the redirect URIs that it registered. Only a code or a token can show which of its grants this is.
+    /// A public client, with the redirect URIs that it registered. Only a code or a token can show which of its grants
+    /// a request is for.
     Public(&'a App, PublicClient, Vec<CallbackUrl>),
 }
 
-/// A blocked client passes, because it may still revoke. A public client's stray secret is ignored.
+/// Checks a client's credentials. A blocked client passes, because it may still revoke. A secret from a public client
+/// is ignored.
 pub fn authenticate<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -94,7 +97,8 @@ impl AuthMethod {
     }
 }
 
-/// Editors list every way back that they have, and use one of those that come back (RFC 7591 §3.2.1).
+/// Returns the redirect URIs that the app allows, and fails only if it allows none. Editors register every URI that
+/// they could use, and then choose among those that come back (RFC 7591 §3.2.1).
 pub fn admitted_uris(app: &App, uris: &[String]) -> Result<Vec<String>, Refusal> {
     const FIELD: &str = "redirect_uris";
     let check = |uri: &String| {

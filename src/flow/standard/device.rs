@@ -14,7 +14,8 @@ use crate::seal::{self, Purpose};
 
 const FIELD: &str = "device_code";
 
-/// Anyone may ask under a client's id, because that is no secret. Only the client can collect.
+/// Creates a device's request. Anyone may do that under a client's id, which is no secret, but only the client can
+/// collect the tokens.
 pub fn request_device(
     snapshot: &Snapshot,
     findings: &Findings,
@@ -50,7 +51,8 @@ pub fn wrong_user_code() -> Refusal {
     Cause::WrongUserCode.because("`user_code` is wrong, has expired or has been used.")
 }
 
-/// The user has typed the code. A double click or the Back button may send it again from the same browser.
+/// Begins the browser's flow for a user code that was typed. The same browser may send the code again, after a double
+/// click or the Back button.
 pub fn enter_user_code<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,

@@ -53,7 +53,8 @@ fn check_redirect_uri(flow: &Flow, is_required: bool, named: Option<&str>) -> Re
     }
 }
 
-/// The install as which this client may use the token. For a public client it is the token's own grant.
+/// Returns the install that a token belongs to, if this client may use it. For a public client, each grant is an
+/// install of its own.
 pub fn owner_of<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -78,8 +79,8 @@ pub fn owner_of<'a>(
     Ok(install)
 }
 
-/// As `owner_of`, but a public client may also give the provider's own access token. Nothing ties that to a grant,
-/// so it gets an install id of its own.
+/// Does the same as `owner_of`, but also accepts a provider's unsealed access token from a public client. Nothing ties
+/// that token to a grant, so it gets an install id of its own.
 pub fn revoker_of<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,

@@ -1,4 +1,4 @@
-//! Standard OAuth: a third entrance to the same steps, and the device flow as a fourth.
+//! Standard OAuth and the device flow. Both use the same steps as the proxy's own flows.
 
 mod authorize;
 mod client;

@@ -7,7 +7,8 @@ use crate::config::{App, Custody, MIN_SECRET_LENGTH};
 use crate::rules::{Refusal, decode_lossy};
 use crate::seal::ProviderToken;
 
-/// Each one grows when it is sealed, so a reply full of them must not multiply.
+/// How many refresh tokens inside `extra` are sealed. Sealing makes each larger, so a reply full of them must not
+/// multiply in size.
 const MAX_FURTHER_TOKENS: usize = 8;
 
 type Fields = Map<String, Value>;
@@ -20,7 +21,7 @@ impl Grant {
         }
     }
 
-    /// For the fields outside `extra` that a site is told. It must come before anything is made from them.
+    /// Removes the vendor's secrets from the standard fields. Call it before anything is derived from those fields.
     pub fn drop_echoed_secrets(&mut self, app: &App) {
         let echoes = |text: &mut String| app.secrets.iter().any(|secret| reveals(text, secret.expose()));
         self.webhook_secret.take_if(echoes);
@@ -31,7 +32,8 @@ impl Grant {
     }
 }
 
-/// A further refresh token, such as that of Slack's `authed_user`, is replaced by what `seal` makes of it.
+/// Returns the `extra` that the site may see. A refresh token in it, such as that of Slack's `authed_user`, is replaced
+/// by its sealed form.
 pub fn shareable(
     app: &App,
     grant: &mut Grant,
@@ -57,6 +59,7 @@ pub fn shareable(
     Ok(extra)
 }
 
+/// Removes tokens and secrets from a JSON value.
 struct Scrubber {
     custody: Custody,
     hidden: Vec<String>,

@@ -1,4 +1,4 @@
-//! From what the provider granted to what the site is given.
+//! Turns the provider's grant into the tokens that the site is given.
 
 mod extra;
 
@@ -15,9 +15,11 @@ use crate::rules::Refusal;
 use crate::seal;
 use crate::seal::{Digest, ProviderToken};
 
-/// Sealed, a longer one would not fit the field or the header that the site returns it in.
+/// The longest token that a provider may issue. Once sealed, a longer one would not fit the field or the header in
+/// which the site returns it.
 pub const MAX_TOKEN_LENGTH: usize = 16_384;
 
+/// A provider's successful token reply.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Grant {
     pub access_token: ProviderToken,
@@ -27,17 +29,17 @@ pub struct Grant {
     pub scope: Option<String>,
     pub webhook_secret: Option<String>,
     pub extra: Map<String, Value>,
-    /// The region that refreshed it.
+    /// The region whose token endpoint answered a refresh.
     pub region: Option<String>,
     /// A fingerprint of the host that issued it.
     pub token_host: Option<String>,
-    /// Names the refresh token that this replaces, if the provider rotated it.
+    /// The digest of the refresh token that this one replaces, if the provider rotated it.
     pub predecessor: Option<Digest>,
     /// The value of the app's `api_url_field`.
     pub api_url: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pace: Option<Pace>,
-    /// Pacing gave it, and not the provider.
+    /// Set if pacing repeated an earlier access token, and the provider was not called.
     #[serde(skip)]
     pub is_a_repeat: bool,
 }
@@ -69,6 +71,7 @@ impl Grant {
     }
 }
 
+/// The token reply for a site. Its refresh token is sealed, and under proxy custody so is its access token.
 pub struct Tokens {
     pub access_token: String,
     pub token_type: String,
@@ -93,7 +96,8 @@ pub fn issue_tokens(
     grant.drop_echoed_secrets(app);
     // The default region is sealed too, because the list may later have another.
     let region = grant.region.take().or(context.region.clone()).or_else(|| app.urls.default_region());
-    // A host that is not allowed never replaces one that is. It is kept only so that `/api` can say what is wrong.
+    // An API host outside `api_hosts` never replaces one inside. It is sealed only so that `/api` can say what is
+    // wrong.
     let named = || grant.api_url.iter().chain(&context.api_url);
     let api_url = named().find(|url| app.api.allowed_base(url).is_some()).or_else(|| named().next()).cloned();
     let scope =
@@ -119,7 +123,7 @@ pub fn issue_tokens(
     let provider_refresh = grant.refresh_token.filter(|_| app.token.refresh);
     let in_custody = app.custody == Custody::Proxy;
 
-    // Each token carries its partner for `/revoke`, unless it would then be too long to send back.
+    // Each sealed token also carries the other for `/revoke`, unless it would then be too long to send back.
     let pair_fits = (provider_refresh.as_ref())
         .is_some_and(|token| token.expose().len() + grant.access_token.expose().len() <= MAX_TOKEN_LENGTH);
     let revokes_access =

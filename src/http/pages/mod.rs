@@ -76,7 +76,7 @@ struct ErrorPage<'a> {
     frame: &'a Frame<'a>,
     trouble: &'a Trouble,
     whom_to_ask: String,
-    /// Its address and its label.
+    /// The URL and the label of the link back.
     back_link: Option<(&'a str, String)>,
     error: &'a str,
     description: String,
@@ -154,7 +154,7 @@ impl<'a> Frame<'a> {
             .to_string()
     }
 
-    /// That of the request's app, or else the one that all apps share.
+    /// Returns the name of the request's app, or else the name that all apps share.
     fn app_name(&self, slug: Option<&str>) -> Option<&str> {
         let mut names =
             self.config.apps.values().filter(|app| slug.is_none_or(|slug| app.slug == slug)).map(|app| &app.name);

@@ -11,7 +11,7 @@ macro_rules! languages {
     };
 }
 
-/// The first is for browsers that want none of them.
+/// The text of each language. The first is used for browsers that want none of them.
 const FILES: [(&str, &str); 8] = languages!["en", "de", "es", "fr", "it", "ja", "nl", "pt"];
 
 #[derive(Deserialize)]
@@ -90,7 +90,7 @@ impl Words {
     }
 }
 
-/// In one pass, so that braces in a value stay text.
+/// Replaces the placeholders in one pass, so that braces in a value stay text.
 pub fn fill(text: &str, values: &[(&str, &str)]) -> String {
     let mut pieces = text.split('{');
     let mut filled = pieces.next().unwrap_or_default().to_owned();

@@ -14,7 +14,7 @@ use crate::provider::api::ApiCall;
 use crate::rules::{BearerChallenge, Refusal};
 
 const METADATA: &str = "/.well-known/oauth-protected-resource";
-/// Front ends refuse a reply whose headers are long.
+/// The longest called URL that a challenge repeats, because front ends refuse a reply with long headers.
 const MAX_RESOURCE_LENGTH: usize = 1024;
 
 const API: Route = Route {

@@ -41,7 +41,7 @@ fn metadata(request: &Request) -> Result<Json<OauthMetadata>> {
     Ok(Json(app.into()))
 }
 
-/// By Basic, in the body, or both where they agree.
+/// Reads a client's credentials from HTTP Basic, from the body, or from both if they agree.
 fn credentials(request: &Request, id: Option<String>, secret: Option<String>) -> Result<ClientCredentials, Refusal> {
     let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.trim().split_once(' '));
     let Some((_, encoded)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic")) else {
@@ -51,7 +51,7 @@ fn credentials(request: &Request, id: Option<String>, secret: Option<String>) ->
         STANDARD_NO_PAD.decode(encoded.trim().trim_end_matches('=')).ok().and_then(|pair| String::from_utf8(pair).ok());
     let pair = pair.unwrap_or_default();
     let (basic_id, basic_secret) = pair.split_once(':').unwrap_or((&pair, ""));
-    // Any other is a front end's own.
+    // Basic credentials that name no client of ours belong to a front end, so ignore them.
     let named = decode_lossy(basic_id);
     if !named.is_empty() && Some(named.trim()) != path_parameter(request) && !seal::is_shaped_like_ours(named.trim()) {
         return Ok(ClientCredentials { id, secret });
@@ -69,7 +69,8 @@ fn credentials(request: &Request, id: Option<String>, secret: Option<String>) ->
     })
 }
 
-/// A device's client quits on any other error, although its code is still there to collect.
+/// Turns a transient failure into `slow_down`. A device's client quits on any other error, although its approval is
+/// still there.
 fn keep_polling(refusal: Refusal) -> Refusal {
     let will_pass = WireError::for_audience(&refusal, Audience::OauthClients).error == "temporarily_unavailable";
     if will_pass && refusal.already_sent.is_none() { Refusal { cause: Cause::SlowDown, ..refusal } } else { refusal }

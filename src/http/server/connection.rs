@@ -27,7 +27,7 @@ use tokio_io_timeout::TimeoutWriter;
 use crate::config::Limits;
 use crate::net::Stream;
 
-/// hyper's buffer, above the gateway's limits on a head so that those can explain themselves.
+/// The size of hyper's buffer. It is above the gateway's limits on a head, so that those can give a proper error.
 const BUFFER_BYTES: usize = 64 << 10;
 /// A refused body is read only while this much of it arrives within each `body_timeout`.
 const MIN_PROGRESS_BYTES: u64 = 64 << 10;
@@ -64,7 +64,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
     let ended = {
         let (reader, writer) = stream.split();
         let reader = HeadTimeout::new(reader, &requests, limits.header_timeout);
-        // A client that stops reading would otherwise hold its place for ever.
+        // A client that stops reading would otherwise hold its connection for ever.
         let mut writer = TimeoutWriter::new(writer);
         writer.set_timeout(Some(limits.stream_timeout));
         let socket = TokioIo::new(tokio::io::join(reader, Box::pin(writer)));
@@ -88,7 +88,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
     }
 }
 
-/// Ends when another connection needs the place, and this one has begun no request for a `header_timeout`.
+/// Completes when the proxy is at its connection limit, and this connection has begun no request for `header_timeout`.
 async fn until_evicted(requests: &Requests, crowded: &Notify, limits: &Limits) {
     loop {
         crowded.notified().await;
@@ -109,7 +109,8 @@ fn settings(limits: &Limits) -> http1::Builder {
     http
 }
 
-/// Closing with bytes unread would reset the connection, and the client would lose our reply.
+/// Reads and discards the rest of a request before closing. Closing with bytes unread would reset the connection, and
+/// the client would lose our reply.
 pub async fn linger(stream: &mut TcpStream, limits: &Limits) {
     let _ = stream.shutdown().await;
     for _ in 0..=limits.api_body_bytes.max(1 << 30) / MIN_PROGRESS_BYTES {
@@ -168,7 +169,8 @@ impl Body for WatchedBody {
     }
 }
 
-/// Fails a head that is not complete within `timeout` of its first byte. The first head's time runs from the start.
+/// A reader that fails if a request's head is not complete within `timeout` of its first byte. For the first request,
+/// the time runs from when the connection opened.
 struct HeadTimeout<'a, R> {
     reader: R,
     requests: &'a Requests,

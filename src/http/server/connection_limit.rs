@@ -19,7 +19,7 @@ pub type ConnectionPermit = (OwnedSemaphorePermit, Option<Waiter>);
 impl ConnectionLimit {
     pub fn new(config: &'static Config) -> Self {
         let total = config.limits.connections;
-        // A generous share, because the address may be a load balancer that the vendor has not listed.
+        // One address may have seven eighths, because it may be a load balancer that the vendor has not listed.
         Self { config, all: Arc::new(Semaphore::new(total)), by_address: KeyedSemaphore::new(total - total / 8) }
     }
 

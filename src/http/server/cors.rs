@@ -7,7 +7,7 @@ use crate::http::wire::route::{Audience, Route};
 use crate::net::Stream;
 use crate::rules::AllowedOrigin;
 
-/// The star is for the provider's headers that `/api` passes.
+/// The reply headers that a script may read. The `*` covers the provider's headers that `/api` passes.
 const EXPOSED: &str = "Vestibule-Error, Vestibule-Renew, Retry-After, X-Request-Id, *";
 
 pub struct Cors {
@@ -31,7 +31,7 @@ impl Cors {
         }
     }
 
-    /// Any other OPTIONS request is the route's own, and `/api` may forward it.
+    /// Answers a CORS preflight. Any other OPTIONS request goes to its route, and `/api` may forward it.
     pub fn preflight(&self, request: &Request<Stream>) -> Option<Response<Stream>> {
         self.allowed_origin.as_ref().filter(|_| request.method() == Method::OPTIONS)?;
         let method = request.headers().get(header::ACCESS_CONTROL_REQUEST_METHOD)?;

@@ -37,14 +37,15 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const RENEW: HeaderName = HeaderName::from_static("vestibule-renew");
-/// Whatever the provider's API returns, a browser must not run it on our origin.
+/// The content security policy for everything but pages. A browser must not run what a provider's API returns on our
+/// origin.
 const INERT: &str = "default-src 'none'; frame-ancestors 'none'; sandbox";
 const SWAGGER_UI: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; frame-ancestors 'none'";
 
 pub struct Gateway {
     pub proxy: &'static Proxy,
     pub metrics: Option<Metrics>,
-    /// Tells idle connections that others are waiting for a place.
+    /// Tells idle connections to close, because new ones are waiting.
     pub crowded: Notify,
     tarpit: Tarpit,
     last_warning: Mutex<Option<Instant>>,
@@ -83,7 +84,7 @@ impl Gateway {
             None => AssertUnwindSafe(pin!(self.dispatch(request, &client, route, path, &record))).catch_unwind().await,
         };
         let mut result = result.unwrap_or_else(|_| Err(Cause::Internal.because("The proxy failed.")));
-        // Only after the credentials have failed, so good ones from the same address always get through.
+        // Count the address only after its credentials have failed, so that good ones from it always get through.
         if result.is_err()
             && matches!(route.callers, Callers::Installs(_))
             && record.findings.credentials_key().is_none()

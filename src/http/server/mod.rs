@@ -33,7 +33,7 @@ const ACCEPT_BACKOFF: Duration = Duration::from_millis(50);
 /// How many connections may be waiting to read their refusal, and how long each has to begin its request.
 const REFUSALS_AT_ONCE: usize = 128;
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(1);
-/// At the limit, for an idle connection to close.
+/// How long a new connection waits, at the limit, for an idle one to close.
 const PERMIT_TIMEOUT: Duration = Duration::from_millis(250);
 const METRICS_CONNECTIONS: usize = 16;
 
@@ -140,7 +140,7 @@ async fn refuse(gateway: &Gateway, mut stream: TcpStream) -> io::Result<()> {
 async fn serve_metrics(gateway: &'static Gateway, listener: TcpListener) {
     let permits = Arc::new(Semaphore::new(METRICS_CONNECTIONS));
     let answer = move |request: Request<_>| async move {
-        // Its few places must not be held by idle scrapers.
+        // Close each connection, so that idle scrapers cannot hold the few that are allowed.
         let response = poem::Response::builder().header("connection", "close");
         match gateway.metrics.as_ref().filter(|_| request.uri().path() == "/metrics") {
             Some(metrics) => response

@@ -7,10 +7,10 @@ use tokio::sync::Semaphore;
 
 use crate::rules::Cause;
 
-/// It varies, so that several loops do not fall into step and come back all at once.
+/// How long a refusal is delayed. It varies, so that several loops do not fall into step and come back all at once.
 const PAUSE: Range<Duration> = Duration::from_millis(100)..Duration::from_millis(200);
 
-/// A paused refusal holds its connection, so only some are paused at once.
+/// Delays refusals for rate limits. A delayed refusal holds its connection, so only some are delayed at once.
 pub struct Tarpit(Semaphore);
 
 impl Tarpit {

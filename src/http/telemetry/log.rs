@@ -17,7 +17,7 @@ use crate::http::wire::route::MountedRoute;
 use crate::rules::{METHODS, Refusal};
 use crate::service::RequestRecord;
 
-/// As in nginx: the caller left before the answer.
+/// The status that is logged when the caller hung up before the reply, as in nginx.
 const CALLER_LEFT: u16 = 499;
 const MAX_LOGGED_PATH: usize = 256;
 

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
-/// About 4,000 lines. Beyond that, new ones are dropped.
+/// The size of the queue, about 4,000 lines. Beyond that, new lines are dropped.
 const MAX_BYTES: usize = 1 << 20;
-/// Under load, the lines of this long share one system call, and one switch to this thread.
+/// How long the thread collects lines before it writes, so that under load many share one system call.
 const GATHERING: Duration = Duration::from_millis(10);
 const RETRY_PAUSE: Duration = Duration::from_millis(1);
 const PATIENCE_AT_EXIT: Duration = Duration::from_secs(1);
@@ -86,7 +86,7 @@ fn write_for_ever() {
     }
 }
 
-/// Gives back what a closed pipe or a full disk did not take.
+/// Writes to standard output, and returns the part that a closed pipe or a full disk did not take.
 fn write_out(mut lines: &[u8]) -> &[u8] {
     while !lines.is_empty() {
         match io::stdout().write(lines) {

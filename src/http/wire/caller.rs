@@ -45,7 +45,8 @@ impl<'a> FromRequest<'a> for &'a RequestScope {
     }
 }
 
-/// Another application's cookie on this host need not be ASCII.
+/// Returns all of a request's cookies. It decodes lossily, because another application's cookie on this host need not
+/// be ASCII.
 pub fn cookies(request: &Request) -> String {
     let headers = request.headers().get_all(header::COOKIE).iter();
     headers.map(|value| String::from_utf8_lossy(value.as_bytes())).collect::<Vec<_>>().join(";")
@@ -55,7 +56,7 @@ pub fn path_parameter(request: &Request) -> Option<&str> {
     RequestScope::of(request).ok()?.route.parameter(request.uri().path())
 }
 
-/// Nothing that a site could mend by enrolling or connecting again.
+/// The refusal for a credential that is not shaped like ours. Enrolling or connecting again would not mend that.
 fn not_our_credentials() -> Refusal {
     Cause::NoCredentials.because(
         "`Authorization` must be the word Bearer, a space and a credential that this proxy issued. \

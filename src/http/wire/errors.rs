@@ -30,7 +30,8 @@ impl WireError {
         }
     }
 
-    /// A stock client gets a new token only after a 401. A key that is merely missing may come back.
+    /// Adjusts an error for a client at `/via`. A stock client gets a new token only after a 401, and must not do so
+    /// for a missing key, which may come back.
     fn as_resource(self, cause: Cause) -> Self {
         use Cause::*;
         match cause {
@@ -42,8 +43,8 @@ impl WireError {
         }
     }
 
-    /// Stock clients drop their tokens on `invalid_grant`, and some on `invalid_client`. So whatever the vendor or
-    /// time can mend is `temporarily_unavailable`.
+    /// Adjusts an error for a standard OAuth client. Stock clients drop their tokens on `invalid_grant`, and some on
+    /// `invalid_client`. So whatever the vendor or time can mend is `temporarily_unavailable`.
     fn as_standard(self, cause: Cause) -> Self {
         use Cause::*;
         let (status, error, action) = match (cause, self.status) {
@@ -142,7 +143,7 @@ impl ResponseError for Refusal {
     }
 }
 
-/// poem's own messages echo the input, so only their status is kept.
+/// Converts one of poem's errors. Its message echoes the input, so only its status is kept.
 pub fn refusal_of(error: poem::Error) -> Refusal {
     let cause = if error.status().is_client_error() { Cause::BadField } else { Cause::Internal };
     error.downcast().unwrap_or_else(|_| cause.because("The request could not be handled."))

@@ -13,7 +13,7 @@ use crate::memory::InstallQuota;
 use crate::net::Stream;
 use crate::rules::{Cause, Refusal};
 
-/// For a route that poem-openapi cannot describe. It is given the path without the prefix of `public_url`.
+/// The handler of a route that poem-openapi cannot describe. It is given the path without the prefix of `public_url`.
 pub type PlainHandler =
     for<'a> fn(RequestScope, &'a str, Request<Stream>) -> BoxFuture<'a, Result<Response<Stream>, Refusal>>;
 
@@ -37,6 +37,7 @@ pub struct Route {
     pub plain_handler: Option<PlainHandler>,
 }
 
+/// Who may call a route, which decides how its requests are rate limited.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Callers {
     /// Counted by address.
@@ -47,7 +48,7 @@ pub enum Callers {
     Installs(InstallQuota),
 }
 
-/// Decides the form of errors, and the security headers.
+/// Who reads a route's replies, which decides the form of its errors and its security headers.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Audience {
     Programs,

@@ -5,7 +5,8 @@ use redis::Pipeline;
 use super::naming::Naming;
 use crate::memory::unix_now;
 
-/// A lease comes last, so a full Redis that refuses an answer keeps others from calling the provider again.
+/// Carries out the writes in order. Releasing a lease comes last, so if a full Redis refuses the answer, the lease
+/// stays and keeps other replicas from calling the provider again.
 const SCRIPT: &str = "\
 for i, name in ipairs(KEYS) do
   local verb, value, seconds = unpack(ARGV, 3 * i - 2, 3 * i)
@@ -34,7 +35,7 @@ impl Batch {
         self.0.push(Write { verb: "delete", name, value: String::new(), expires_at: None });
     }
 
-    /// Only its holder can let a lease go.
+    /// Adds the release of a lease. It has no effect if the lease now has another id.
     pub fn releasing(mut self, name: &str, lease: &str) -> Self {
         self.0.push(Write { verb: "release", name: name.to_owned(), value: lease.to_owned(), expires_at: None });
         self
@@ -44,7 +45,7 @@ impl Batch {
         self.0.iter().map(|write| write.name.len() + write.value.len()).sum()
     }
 
-    /// Leaves out what has expired while it waited.
+    /// Adds the batch to a pipeline, without the entries that expired while it was queued.
     pub fn add_to(&self, pipeline: &mut Pipeline, naming: Naming) {
         let now = unix_now();
         let writes: Vec<&Write> = self.0.iter().filter(|write| write.expires_at.is_none_or(|end| end > now)).collect();

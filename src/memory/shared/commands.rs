@@ -22,7 +22,7 @@ impl Commands {
         Self { pipeline: redis::pipe(), naming }
     }
 
-    /// Only if the name is free.
+    /// Sets a key unless it exists.
     pub fn add(&mut self, name: &str, value: &str, seconds: u64) -> &mut Self {
         self.pipeline.cmd("SET").arg(&*self.naming.spell(name)).arg(value).arg("NX").arg("EX").arg(seconds);
         self
@@ -90,7 +90,7 @@ impl Replies {
         }
     }
 
-    /// Some servers put `ERR` in front of the code.
+    /// Whether Redis refused any command with this error code. Some servers put `ERR` in front of the code.
     pub fn refuse_with(&self, code: &str) -> bool {
         let is_it = |value: &Value| match value {
             Value::ServerError(error) => {

@@ -25,7 +25,7 @@ pub struct Connection {
     pub naming: Naming,
 }
 
-/// Fails with the cause, for the log. `closed` is told when the server closes the connection.
+/// Connects and logs in, or returns the cause for the log. `closed` is notified when the connection ends.
 pub async fn connect(config: &Config, address: &RedisAddress, closed: &'static Notify) -> Result<Connection, String> {
     let stream = TcpStream::connect((address.host.as_str(), address.port)).await.map_err(|error| error.to_string())?;
     stream.set_nodelay(true).map_err(|error| error.to_string())?;
@@ -62,7 +62,7 @@ impl Failure {
     }
 }
 
-/// The server's own words are left out: they may quote the password.
+/// Keeps only the kind of error, because the server's message may quote the password.
 impl From<RedisError> for Failure {
     fn from(error: RedisError) -> Self {
         let words = error.category().to_owned();
@@ -101,7 +101,7 @@ fn about_certificate(error: &std::io::Error) -> String {
     error + advice
 }
 
-/// Notes that the server asked for a certificate.
+/// A client certificate resolver that has none, and records whether the server asked for one.
 #[derive(Debug, Default)]
 struct NoCertificate(AtomicBool);
 

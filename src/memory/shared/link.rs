@@ -18,21 +18,24 @@ use crate::memory::table::byte_budget;
 use crate::net::timeout_with_grace;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-/// How long refreshes wait for Redis to return.
+/// How long Redis may fail before this replica refreshes without it.
 const MAX_OUTAGE: Duration = Duration::from_secs(30);
-/// A new instance's way into a private network can take over a minute to open.
+/// The same for a replica that has never reached Redis. A new instance's route into a private network can take over a
+/// minute to open.
 const MAX_OUTAGE_AT_START: Duration = Duration::from_secs(120);
-/// That is 44,000 commands a month, well within what hosts give free.
+/// How often an idle replica checks Redis. That makes 44,000 commands a month, well within hosts' free tiers.
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(60);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 const RETRY_INTERVAL_ALONE: Duration = Duration::from_secs(5);
 const BATCHES_AT_ONCE: usize = 64;
 
+/// Whether this replica can use Redis.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sharing {
     Working,
-    /// Refreshes that this replica does not remember are refused.
+    /// Redis has just begun to fail. Refreshes that this replica cannot answer from memory are told to retry.
     Waiting,
+    /// Redis has failed for so long that this replica refreshes without it.
     Alone,
 }
 
@@ -48,17 +51,18 @@ pub struct Link {
 struct State {
     has_tried: bool,
     has_worked: bool,
-    /// Only a failed attempt sets it, and not the clock, which also runs while the process is frozen.
+    /// Only a failed attempt sets this, and never the clock alone, which also runs while the process is frozen.
     is_alone: bool,
-    /// A full Redis keeps its connection, because it can still be read.
+    /// The connection is kept when Redis is full, because Redis can then still be read.
     connection: Option<Connection>,
     failing_since: Option<Instant>,
 }
 
+/// The writes that failed, which are made when Redis returns.
 #[derive(Default)]
 struct Backlog {
     batches: VecDeque<Batch>,
-    /// Also counts those that are being written just now.
+    /// The size of the queued batches, and of those that are being written just now.
     bytes: usize,
 }
 
@@ -84,7 +88,8 @@ impl Link {
         }
     }
 
-    /// Fails at once while there is no connection, except that the first requests wait for the first one.
+    /// Sends commands in one round trip. It fails at once while there is no connection, except that it waits for the
+    /// first attempt to connect.
     pub async fn send(&self, fill: impl FnOnce(&mut Commands) -> &mut Commands) -> Replies {
         let mut state = self.state.subscribe();
         let tried = timeout(COMMAND_TIMEOUT, state.wait_for(|state| state.has_tried)).await;
@@ -120,7 +125,7 @@ impl Link {
         self.trouble.notify_one();
     }
 
-    /// The caller bounds the wait.
+    /// Waits until Redis has taken every queued write. It has no timeout of its own.
     pub async fn wait_for_backlog(&self) {
         if self.backlog.lock().bytes > 0 {
             tracing::warn!("waiting for Redis to take what this replica could not write");
@@ -130,7 +135,7 @@ impl Link {
         }
     }
 
-    /// Never returns.
+    /// Connects, checks the connection and reconnects, for ever. It logs each change of state.
     pub async fn maintain(&'static self) {
         let mut reported = None;
         loop {
@@ -155,7 +160,8 @@ impl Link {
         }
     }
 
-    /// After a failure it connects anew, because the address may now lead to another server.
+    /// Probes Redis and writes the backlog. After a failure it opens a new connection, because the address may now lead
+    /// to another server.
     async fn check(&'static self) -> Result<(), String> {
         let kept = {
             let state = self.state.borrow();
@@ -171,7 +177,7 @@ impl Link {
                 None => return Err("connecting timed out".to_owned()),
             },
         };
-        // Before any request uses the connection, so that none overtakes an answer that is still to be written.
+        // Write the backlog before any request uses the connection, so that none misses an answer that is still queued.
         let replies = self.catch_up(&mut connection, probe).await;
         self.state.send_modify(|state| state.connection = (!replies.may_have_run()).then_some(connection));
         replies.failure().map_or(Ok(()), Err)

@@ -24,11 +24,11 @@ use crate::flow::refresh::{Change, Lease, Partner, Recipients, TokenState};
 use crate::flow::revoke::Revocation;
 use crate::seal::{self, Digest, Purpose};
 
-/// It outlasts the call, so it is never renewed or taken over.
+/// How long a lease lasts. That is longer than the provider call can, so a lease is never renewed or taken over.
 pub const LEASE_DURATION: Duration = MAX_CALL_TIME.saturating_add(Duration::from_secs(10));
 const MAX_EXTRA_BYTES: usize = 32 << 10;
 
-/// The names are part of what replicas of different releases must agree on.
+/// The kinds of entry. Their names go into the Redis keys, so replicas of different releases must agree on them.
 #[derive(Clone, Copy, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 enum Kind {
@@ -42,7 +42,8 @@ enum Kind {
     Device,
 }
 
-/// With its name and expiry inside the seal, an entry cannot be moved or kept alive.
+/// A value as it is encrypted for Redis. It includes its key and its expiry, so that it cannot be moved to another key
+/// or kept alive.
 #[derive(Serialize, Deserialize)]
 struct Entry<T> {
     name: String,
@@ -60,15 +61,16 @@ impl SharedMemory {
         Self { config, link: Link::new(config, address) }
     }
 
-    /// In one round trip: records `pending`, tries for the lease, and then reads. The last holder wrote before it
-    /// let go, so whoever gets the lease sees its answer.
+    /// Records `pending`, tries to take the token's lease, and then reads the token's entries, all in one round trip.
+    ///
+    /// A replica writes its answer before it releases its lease, so whoever takes the lease next sees that answer.
     pub async fn claim(&self, digest: Digest, lease: &str, pending: &[Change]) -> (TokenState, Lease) {
         let (names, pending) = (self.names_to_read(digest), self.batch(pending, None));
         let seconds = LEASE_DURATION.as_secs();
         let mut replies =
             self.link.send(|commands| commands.write(&pending).add(&names[0], lease, seconds).get_all(&names)).await;
         if !replies.all_succeeded() {
-            // Redis may yet carry out a command that timed out, so a lease that we never saw is let go too.
+            // Redis may still carry out a command that timed out, so release the lease in case we did take it.
             self.link.write_later(if replies.may_have_run() { pending.releasing(&names[0], lease) } else { pending });
         }
         match self.read(&names, replies.pop()) {
@@ -78,6 +80,7 @@ impl SharedMemory {
         }
     }
 
+    /// Reads a token's entries and its lease, without trying to take the lease.
     pub async fn look_up(&self, digest: Digest) -> (TokenState, Lease) {
         let names = self.names_to_read(digest);
         let values = self.link.send(|commands| commands.get_all(&names)).await.pop();
@@ -88,7 +91,7 @@ impl SharedMemory {
         }
     }
 
-    /// The outer `None` says that Redis cannot tell just now.
+    /// Looks up the refresh token that came with an access token. The outer `None` means that Redis is unavailable.
     pub async fn partner_of(&self, access_digest: Digest) -> Option<Option<Partner>> {
         self.get(Kind::Access, access_digest).await
     }
@@ -105,7 +108,7 @@ impl SharedMemory {
         }
     }
 
-    /// Writes the changes and lets go of the lease in one step: now, or when Redis returns.
+    /// Writes the changes and releases the lease in one step. If Redis is unavailable, that is done when it returns.
     pub async fn record(&self, changes: &[Change], lease: Option<(Digest, &str)>) {
         self.link.write(self.batch(changes, lease)).await;
     }
@@ -132,7 +135,8 @@ impl SharedMemory {
         if self.link.sharing() == Sharing::Alone { Lease::NotShared } else { Lease::Unknown }
     }
 
-    /// It depends on no key of the ring, or replicas in the middle of a rotation would take two leases.
+    /// Returns an entry's Redis key. It depends on none of our secret keys, or replicas in the middle of a key rotation
+    /// would take two leases for one token.
     fn name(&self, kind: Kind, digest: Digest) -> String {
         let hash = seal::digest(&[kind.into(), self.config.public_url.as_str(), &digest.to_string()]);
         format!("{}{hash}", naming::PREFIX)
@@ -142,7 +146,7 @@ impl SharedMemory {
         [Kind::Lease, Kind::Dead, Kind::Superseded, Kind::Answer].map(|kind| self.name(kind, digest))
     }
 
-    /// Also gives the lease, if anyone holds it.
+    /// Decrypts a token's entries. It also returns the id of the lease, if there is one.
     fn read(&self, names: &[String; 4], values: Option<Value>) -> (TokenState, Option<String>) {
         let value = |index: usize| values.as_ref()?.as_sequence()?.get(index);
         let known = TokenState {

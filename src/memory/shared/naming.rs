@@ -1,4 +1,4 @@
-//! How the entries' names are spelt for this server.
+//! How keys are spelt for this Redis server.
 
 use std::borrow::Cow;
 
@@ -8,7 +8,7 @@ pub const PREFIX: &str = "vestibule:";
 pub enum Naming {
     #[default]
     Plain,
-    /// For a server that refuses a command across hash slots. The braces put every name in one.
+    /// Every key has a hash tag that puts it in one slot, for a server that refuses commands across slots.
     OneSlot,
 }
 

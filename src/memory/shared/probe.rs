@@ -9,11 +9,11 @@ use crate::memory::unix_now;
 
 const PROBE: &str = "vestibule:probe";
 const OTHER: &str = "vestibule:probe:other";
-/// Their slots lie in the four quarters of a cluster.
+/// Keys whose hash slots lie in the four quarters of a cluster.
 const SPREAD: [&str; 4] = ["vestibule:probe:{b}", "vestibule:probe:{c}", "vestibule:probe:{d}", "vestibule:probe:{a}"];
 
-/// Does all that a refresh does, on several names. A server may answer PING when it is full, and take MGET across
-/// slots but not EVAL.
+/// Builds commands that do all that a refresh does, on several keys. A PING would not do: a server may answer it when
+/// it is full, or take MGET across slots but not EVAL.
 pub fn everything(naming: Naming) -> Commands {
     let (mut commands, mut batch) = (Commands::new(naming), Batch::default());
     batch.put(PROBE.to_owned(), String::new(), unix_now() + 10, true);
@@ -22,14 +22,15 @@ pub fn everything(naming: Naming) -> Commands {
     commands
 }
 
-/// One command, because some hosts charge for each.
+/// Builds the check for a connection that has been working. It is one command, because some hosts charge for each.
 pub fn heartbeat(naming: Naming) -> Commands {
     let mut commands = Commands::new(naming);
     commands.add(PROBE, "", 10);
     commands
 }
 
-/// Every replica comes to the same answer, because it depends on the server alone. There is none if it hangs up.
+/// Finds out how keys must be spelt, or returns `None` if the server hangs up. The answer depends on the server alone,
+/// so all replicas agree.
 pub async fn naming_of(connection: &mut MultiplexedConnection) -> Option<Result<Naming, &'static str>> {
     let replies = Some(everything(Naming::Plain).send(connection).await).filter(|replies| !replies.may_have_run())?;
     if !replies.refuse_with("CROSSSLOT") && !replies.refuse_with("MOVED") {

@@ -13,6 +13,7 @@ use tokio::time::Sleep;
 /// Says whether the call may go on. It is dropped when the last byte has been passed on.
 pub type MayContinue = Arc<dyn Fn() -> bool + Send + Sync>;
 
+/// What a body did when it was last polled.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Progress {
     Moved,
@@ -26,11 +27,12 @@ pub enum Progress {
     Broke,
 }
 
+/// A body with a limit on its size and on the pause between its pieces.
 pub struct LimitedBody<B, F> {
     body: B,
     stall_timeout: Duration,
     bytes_left: u64,
-    /// Told of each step, and says whether to go on.
+    /// Is told of each poll's progress, and returns whether to go on.
     observer: F,
     deadline: Option<Pin<Box<Sleep>>>,
 }

@@ -19,7 +19,8 @@ use crate::rules::Refusal;
 
 const SLOW_DIAL: Duration = Duration::from_secs(1);
 
-/// A reply, and the connection on which its body is still arriving. That is used again only if it is given to `keep`.
+/// A reply, and the connection on which its body is still arriving. That connection is used again only if it is passed
+/// to `keep`.
 type Exchange = Result<(Response<Incoming>, Connection), Refusal>;
 
 pub struct ApiClient {

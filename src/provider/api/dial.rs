@@ -23,7 +23,8 @@ use crate::provider::failure::unreachable;
 use crate::provider::transport::Transport;
 use crate::rules::Refusal;
 
-/// Finds out within a minute that the other end has vanished, and keeps a NAT from forgetting the connection.
+/// The interval of TCP keep-alive probes. They find a vanished peer within a minute, and keep a NAT from forgetting the
+/// connection.
 const PROBE_INTERVAL: Duration = Duration::from_secs(15);
 
 type Dialed = Result<Connection, Box<dyn Error + Send + Sync>>;
@@ -68,7 +69,7 @@ impl Dialer {
         })
     }
 
-    /// After a failure, nothing has been sent.
+    /// Opens a connection. If this fails, nothing has been sent.
     pub async fn dial(&self, to: &Upstream<'_>) -> Result<Connection, Refusal> {
         match tokio::time::timeout(self.connect_timeout, self.connect(to)).await {
             Ok(dialed) => dialed.map_err(|error| unreachable(&*error)),

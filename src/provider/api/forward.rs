@@ -25,7 +25,7 @@ use crate::provider::failure::not_set_up;
 use crate::provider::transport::Transport;
 use crate::rules::{ApiTarget, Cause, Refusal};
 
-/// As the site sent it.
+/// An API call as the site sent it.
 pub struct ApiCall<'a> {
     pub method: &'a Method,
     pub headers: &'a HeaderMap,

@@ -72,7 +72,7 @@ pub fn passes_to_site(name: &str) -> bool {
     ) || FAMILIES.iter().any(|family| name.starts_with(family))
 }
 
-/// Both ways.
+/// Whether a header passes in both directions at `/via`.
 pub fn passes_at_via(name: &str) -> bool {
     name.starts_with("mcp-") || matches!(name, "last-event-id" | "content-location")
 }

@@ -15,7 +15,7 @@ pub struct Links<'a> {
 }
 
 impl Links<'_> {
-    /// Most replies have none, and finding the bases costs more than this does.
+    /// Whether any header may hold a URL. Most replies have none, and this check is cheaper than finding the bases.
     pub fn may_be_in(headers: &HeaderMap) -> bool {
         let is_a_url =
             |value: &HeaderValue| value.as_bytes().get(..4).is_some_and(|start| start.eq_ignore_ascii_case(b"http"));
@@ -53,7 +53,7 @@ impl Links<'_> {
         }
     }
 
-    /// Each piece but the first followed a `<`.
+    /// Rewrites one piece of a `Link` header that was split at `<`.
     fn link(&self, (index, piece): (usize, &str)) -> String {
         let rewritten = piece
             .split_once('>')
@@ -62,7 +62,8 @@ impl Links<'_> {
         rewritten.unwrap_or_else(|| [if index > 0 { "<" } else { "" }, piece].concat())
     }
 
-    /// Parsing would escape the braces of a URI template, such as GitHub's `/users{?since}`.
+    /// Rewrites one URL. A URI template's braces, as in GitHub's `/users{?since}`, are kept out of the parser, which
+    /// would escape them.
     fn resolved(&self, target: &str) -> Option<String> {
         let (url, template) = target.split_at(target.find('{').unwrap_or(target.len()));
         let absolute = self.called.join(url).ok()?;

@@ -23,7 +23,7 @@ use crate::provider::transport::authorization;
 use crate::rules::{ApiTarget, Cause, Endpoint, Refusal, append_query, decode_query};
 use crate::seal::{self, ClientSecret};
 
-/// All that authenticates one call.
+/// The provider's token and the vendor's secrets for one call.
 pub struct ApiCredentials<'a> {
     app: &'a App,
     unsealed: &'a UnsealedToken,
@@ -128,7 +128,7 @@ impl<'a> ApiCredentials<'a> {
     fn path_and_query(&self, base: &Url, target: &ApiTarget) -> Result<Uri, Refusal> {
         let api = &self.app.api;
         let mut url = path_below(base, target.path);
-        // A paging link brings back what was masked in it.
+        // A site that follows a paging link sends back what we masked in it, so drop those parameters.
         let is_ours = |pair: &&str| {
             let is_proof = |name: &str| api.api_proof_param.as_deref() == Some(name);
             decode_query(pair).any(|(name, value)| is_proof(&name) || (api.api_masks_token && is_masked(&value)))
@@ -164,7 +164,8 @@ impl<'a> ApiCredentials<'a> {
         kept
     }
 
-    /// Some APIs echo headers, and some write the caller's token into their paging links.
+    /// Whether a header holds a token or a secret. Some APIs echo headers, and some write the caller's token into their
+    /// paging links.
     fn leaks(&self, value: &HeaderValue) -> bool {
         self.secrets()
             .any(|secret| value.len() >= secret.len() && reveals(&String::from_utf8_lossy(value.as_bytes()), secret))
@@ -175,7 +176,7 @@ fn not_a_url() -> Refusal {
     Refusal::bad_field("path", "does not make a URL")
 }
 
-/// Many servers read `_` as `-`.
+/// Compares header names as the many servers do that read `_` as `-`.
 fn is_same_header(one: &str, other: &str) -> bool {
     one.split(['-', '_']).eq(other.split(['-', '_']))
 }

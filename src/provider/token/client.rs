@@ -15,7 +15,8 @@ use crate::provider::failure::{broken, not_set_up, unreachable};
 use crate::provider::transport::Transport;
 use crate::rules::Refusal;
 
-/// A code that is written to a connection as it closes is lost, and gunicorn closes after 2 seconds.
+/// How long a connection may be idle and still be used. A code that is written to a connection as it closes is lost,
+/// and gunicorn closes after 2 seconds.
 const MAX_IDLE: Duration = Duration::from_millis(900);
 
 pub struct TokenClient {
@@ -44,7 +45,8 @@ impl TokenClient {
         self.client.get_or_init(build).as_ref().ok_or_else(not_set_up)
     }
 
-    /// `Cause::ProviderUnreachable` is the one failure after which nothing can have been sent.
+    /// Sends a call and reads its whole reply. `Cause::ProviderUnreachable` is the only failure after which nothing can
+    /// have been sent.
     pub async fn send(&self, call: Call, timeout: Duration) -> Result<Reply, Refusal> {
         timeout_with_grace(timeout, pin!(self.exchange(call))).await.ok_or_else(Refusal::timed_out)?
     }

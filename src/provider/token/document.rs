@@ -5,7 +5,7 @@ use url::form_urlencoded;
 
 pub type Fields = Map<String, Value>;
 
-/// JSON, a form or one line of plain text: providers mislabel them all. Anything else is `Null`.
+/// Reads a body as JSON, a form or one line of text, because providers mislabel them all. Anything else gives `Null`.
 pub fn parse(body: &[u8]) -> Value {
     let body = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).trim_ascii();
     if matches!(body, [b'{' | b'[' | b'"', ..]) {
@@ -72,7 +72,8 @@ pub fn reports_failure(document: &Value) -> bool {
     any_of(&["error", "errors"], is_an_error) || any_of(&["ok"], |flag| flag == false)
 }
 
-/// A revoke's reply has no token to show that it worked, so weaker signs count against it.
+/// Whether the document has any weaker sign of failure. A revoke's reply has no token to show that it worked, so these
+/// count there.
 pub fn hints_at_failure(document: &Value) -> bool {
     let error = &document["error"];
     document["success"] == false

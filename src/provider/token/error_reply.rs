@@ -58,7 +58,7 @@ impl ErrorReply {
         self.values.contains(&code.to_lowercase())
     }
 
-    /// The best match among the meanings that `apply`, with our own spelling of it.
+    /// Returns the best match among the meanings for which `apply` holds, and the entry that matched.
     pub fn meaning<'a>(
         &self,
         lists: &'a ErrorLists,

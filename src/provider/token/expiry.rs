@@ -8,17 +8,17 @@ use time::format_description::well_known::Iso8601;
 
 use super::document::{Fields, field};
 
-/// What fits a 32-bit integer in every client.
+/// The longest expiry that is passed on. It fits the 32-bit integer that some clients use.
 const MAX_SECONDS: f64 = i32::MAX as f64;
 const SURELY_MILLISECONDS: f64 = 1e11;
 const DAY: f64 = 86_400.0;
-/// September 2001. No provider's clock is that far behind.
+/// A Unix time in September 2001. A smaller number is a duration, because no provider's clock is that far behind.
 const EARLIEST_TIME: f64 = 1e9;
 
 const DURATIONS: [&str; 2] = ["expires_in", "expires"];
 const TIMES: [&str; 4] = ["expires_at", "expires_on", "expiry", "expiration"];
 
-/// In seconds from now. No expiry is invented.
+/// Returns the seconds until the access token expires, or `None` if the reply does not say.
 pub fn expires_in(fields: &Fields, zero_means_never: bool, now: u64) -> Option<u64> {
     let now = now as f64;
     let first_of = |names: &[&str]| names.iter().find_map(|name| number(field(fields, name)?));

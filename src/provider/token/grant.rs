@@ -46,7 +46,7 @@ pub fn take_grant(document: &mut Value, app: &App, now: u64) -> Option<Grant> {
     })
 }
 
-/// Claims are JSON, in which some characters take more room.
+/// How many bytes the token takes in JSON claims, where some characters are escaped.
 fn sealed_length(token: &str) -> usize {
     let room = |byte| match byte {
         b'"' | b'\\' => 2,
@@ -83,7 +83,7 @@ fn pointer_to(document: &Value, path: &str) -> Option<String> {
     }
 }
 
-/// With several, only `token_paths` can say which is meant.
+/// Finds the one object that holds an access token. If there are several, only `token_paths` can say which is meant.
 fn only_token_object(document: &Value) -> Option<String> {
     let (mut found, mut unvisited) = (None, vec![(String::new(), document)]);
     while let Some((pointer, value)) = unvisited.pop() {

@@ -8,8 +8,8 @@ use ruzstd::decoding::StreamingDecoder;
 use super::reply::{MAX_REPLY_BYTES, reply_too_large};
 use crate::rules::Refusal;
 
-/// A decoder keeps as much as its window, which the reply chooses. This one is twice the longest reply, so it
-/// unpacks each that we would take exactly as any wider one does.
+/// The largest window that a decoder may allocate. A reply could otherwise choose how much memory it takes. This is
+/// twice the longest reply that we accept, so it unpacks each as a wider one would.
 const WINDOW_BITS: u8 = 19;
 const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 
@@ -17,8 +17,8 @@ pub fn inflate(label: &[u8], body: Vec<u8>) -> Result<Vec<u8>, Refusal> {
     if label.is_empty() && body.starts_with(b"{") { Ok(body) } else { unpack(label, body) }
 }
 
-/// The magic number decides where there is one, because labels get lost and are sometimes wrong.
-/// A body that does not unpack is given back as it is. Stray bytes after a whole object are ignored.
+/// Decompresses a body. Its magic number decides the format if it has one, because `Content-Encoding` is sometimes lost
+/// or wrong. A body that does not unpack is returned as it is, and stray bytes after a whole object are ignored.
 #[inline(never)] // The decoders take 50 KB of stack, which every reply would pay for.
 fn unpack(label: &[u8], body: Vec<u8>) -> Result<Vec<u8>, Refusal> {
     let packed = &body[..];
@@ -52,7 +52,7 @@ fn zstd(packed: &[u8]) -> Option<Box<dyn Read + '_>> {
 
 // RFC 7932 §9.1
 fn brotli(packed: &[u8]) -> Option<Box<dyn Read + '_>> {
-    /// No part of the RFC, and up to a gigabyte.
+    /// Marks Brotli's large-window extension, which is not in the RFC and allows a gigabyte.
     const LARGE_WINDOW: u8 = 0x11;
     let (first, rest) = packed.split_first().filter(|(first, _)| **first & 0x7f != LARGE_WINDOW)?;
     let bits_above_17 = (first >> 1 & 7).min(WINDOW_BITS - 17);

@@ -15,7 +15,7 @@ use crate::rules::{Cause, Refusal};
 
 pub(super) const MAX_REPLY_BYTES: usize = 256 << 10;
 const DEFAULT_RETRY_AFTER: u64 = 30;
-/// Codes that say nothing of the cause's kind, but are safe and useful to quote.
+/// Standard error codes that do not tell us what to do, but are safe and useful to quote.
 const QUOTABLE: [&str; 5] =
     ["invalid_request", "invalid_scope", "invalid_token", "access_denied", "unsupported_token_type"];
 
@@ -89,7 +89,7 @@ impl Reply {
         self.status.is_success() && !document::reports_failure(document)
     }
 
-    /// Whatever the lists say, a 429 is throttling and a 5xx says nothing of the token.
+    /// Finds what an error means. Whatever the lists say, a 429 is throttling and a 5xx says nothing of the token.
     fn meaning<'a>(
         &self,
         error: &ErrorReply,
@@ -106,7 +106,8 @@ impl Reply {
         })
     }
 
-    /// The provider's own text is never quoted: it may echo what we sent.
+    /// Builds the refusal for an error that leaves the token alive. The provider's own text is never quoted, because it
+    /// may echo what we sent.
     fn not_about_the_token(&self, meaning: Option<(Meaning, &str)>, error: &ErrorReply, now: u64) -> Refusal {
         let (cause, what) = match meaning {
             Some((Meaning::Throttled, _)) => {

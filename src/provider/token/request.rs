@@ -16,6 +16,7 @@ use crate::provider::transport::authorization;
 use crate::rules::{Cause, Endpoint, Place, Refusal};
 use crate::seal::{self, ClientSecret, CodeVerifier, ProviderToken};
 
+/// A request to a token endpoint, ready to send.
 pub struct Call {
     pub(super) method: Method,
     pub(super) url: Url,
@@ -25,7 +26,7 @@ pub struct Call {
 
 type Fields<'a> = Vec<(&'a str, Cow<'a, str>)>;
 
-/// In seconds. It allows for a clock that is some minutes behind the provider's.
+/// The seconds for which a client assertion is valid. It allows for a clock that is some minutes behind the provider's.
 const ASSERTION_LIFETIME: u64 = 300;
 
 impl Call {
@@ -115,7 +116,7 @@ impl Call {
     }
 }
 
-/// What every request to the provider is made from.
+/// Builds a `Call` from the app's settings.
 pub struct CallBuilder<'a> {
     pub app: &'a App,
     pub step: Step,
@@ -148,7 +149,8 @@ impl<'a> CallBuilder<'a> {
         Ok(Call { method: Method::GET, ..call })
     }
 
-    /// Adds the app's fields and its credentials, and gives all the provider's names. A later field replaces an earlier.
+    /// Adds the app's extra fields and its credentials, and renames fields as the provider wants. A later field
+    /// replaces an earlier one.
     fn complete(
         &self,
         call: &mut Call,
@@ -170,7 +172,8 @@ impl<'a> CallBuilder<'a> {
         Ok(fields)
     }
 
-    /// Credentials go in the header or in the body, never both: some providers refuse that.
+    /// Adds the client's credentials to the header, or returns them as fields. It never does both, because some
+    /// providers refuse that.
     fn authenticate(&self, call: &mut Call, style: RevokeAuth) -> Result<Fields<'a>, Refusal> {
         let (id, secret) = (self.app.client_id.as_str(), || self.app.secret().map(ClientSecret::expose));
         let id_and = |more: Fields<'a>| Ok([vec![("client_id", id.into())], more].concat());
