@@ -9,10 +9,10 @@ use WP_Error;
 /** Calls to the provider's API, and the decision to repeat one with newer tokens. */
 final class Api
 {
-    /** While a key is being promoted, replicas disagree on which one is current. */
+    /** The least time between refreshes for `Vestibule-Renew`, because replicas disagree during a key rotation. */
     private const RENEW_INTERVAL = 600;
 
-    /** The proxy withholds `check_outcome` from `WordPress/...`, because older clients would repeat the call. */
+    /** Tells this client from old ones, from which the proxy withholds `check_outcome` because they would retry. */
     private const USER_AGENT = 'Vestibule WordPress/';
 
     /** For how many seconds a token that is reported counts as coming straight from a refresh. */

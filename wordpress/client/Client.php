@@ -189,7 +189,7 @@ final class Client
         return $this->components->revocation->disconnect($everywhere);
     }
 
-    /** It is empty if there is none, or only another app's. */
+    /** The stored connection. It is empty if there is none, or if it is another app's. */
     private function own(): Connection
     {
         $connection = $this->components->refresher->load();

@@ -4,7 +4,7 @@ declare(strict_types=1);
 
 namespace Acme\Vestibule;
 
-/** All that looks after one connection, put together. Making it reads nothing. */
+/** The objects that serve one connection, wired together. Creating them reads nothing from the database. */
 final class Components
 {
     public Store $store;

@@ -35,7 +35,7 @@ final class Connection
 
     public int $failures = 0;
 
-    /** Only the site owner's Reconnect can mend it. */
+    /** Whether it has ended, so that only the site owner's Reconnect can mend it. */
     public bool $dead = false;
 
     /** What to tell the site owner, if anything: a key of `Words`, and the proxy's own description. */
@@ -103,7 +103,7 @@ final class Connection
         $this->detail = '';
     }
 
-    /** As its install says, which the proxy signed. It is empty if that cannot be read. */
+    /** The app's name, as the proxy signed it into the install. It is empty if that cannot be read. */
     public function app(): string
     {
         $payload = explode('.', $this->install['install_secret'] ?? '')[1] ?? '';
@@ -132,13 +132,13 @@ final class Connection
         return $this->token('refresh_token') !== '';
     }
 
-    /** Only a reconnect gives it a token that works. */
+    /** Whether the access token has expired and cannot be refreshed. */
     public function hasRunOut(): bool
     {
         return $this->expiresWithin(0) && !$this->canRefresh();
     }
 
-    /** A refresh is also how the site learns that a problem has been mended. */
+    /** Whether to refresh before the next call. That is also how the site learns that a problem is over. */
     public function isDue(): bool
     {
         $isOld = $this->refreshAt !== 0 && time() >= $this->refreshAt;
@@ -171,7 +171,7 @@ final class Connection
         return Words::error('backing_off', $this->problem === '' ? 'unavailable' : $this->problem, $data);
     }
 
-    /** A row with no `detail` has its problem in English. */
+    /** Converts the problem of an old row, which stored an English sentence and no `detail`. */
     private function readSentence(): void
     {
         $keys = [

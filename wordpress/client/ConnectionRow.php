@@ -4,7 +4,7 @@ declare(strict_types=1);
 
 namespace Acme\Vestibule;
 
-/** The row where a connection is kept. */
+/** The database row in which one connection is stored. */
 final class ConnectionRow
 {
     private Store $store;
@@ -23,7 +23,7 @@ final class ConnectionRow
         $this->name = Store::nameFor($kind, $connectionName);
     }
 
-    /** @return list<string> The names of all of this kind that can be read. Ask the one that has no name. */
+    /** @return list<string> The names of all readable rows of this kind. Call it on the unnamed row. */
     public function names(): array
     {
         $names = [];
@@ -38,7 +38,7 @@ final class ConnectionRow
         return $names;
     }
 
-    /** One that cannot be read, or that is another site's, comes back dead and without its tokens. */
+    /** Reads the connection. If it cannot be decrypted or is another site's, it is dead and has no tokens. */
     public function load(): ?Connection
     {
         $row = $this->store->read($this->name);

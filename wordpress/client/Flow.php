@@ -9,7 +9,7 @@ use WP_Error;
 /** The site owner's trip to the provider and back, by either flow. */
 final class Flow
 {
-    /** A login screen on the way back can take minutes. */
+    /** How many seconds a flow may take. A login screen on the way back can take minutes. */
     public const LIFETIME = 1800;
 
     private const TAKEN = 'taken';
@@ -154,7 +154,7 @@ final class Flow
         return $connection;
     }
 
-    /** It starts with the time, so that abandoned flows can be swept by name. */
+    /** The name of a flow's row. It starts with the time, so that abandoned flows can be deleted by name. */
     private function rowName(string $state): string
     {
         return 'flow_' . (int) $state . '_' . hash('sha256', get_current_user_id() . ':' . $state);

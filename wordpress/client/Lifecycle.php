@@ -9,7 +9,7 @@ use WP_Site;
 /** The work that concerns all of a plugin's connections: cron, and cleaning up after a user, a site or the plugin. */
 final class Lifecycle
 {
-    /** Within PHP's usual limit for a request. */
+    /** How long the daily event works in one request, which is within PHP's usual limit. */
     private const SECONDS_AT_A_TIME = 15;
 
     private Settings $settings;
@@ -66,7 +66,7 @@ final class Lifecycle
         $this->of('')->schedule->cancelAll();
     }
 
-    /** What does not fit into one request is left to another event, which names the first connection that is due. */
+    /** Looks after each connection from `$first` on. If time runs out, it schedules another event for the rest. */
     private function daily(string $first): void
     {
         $deadline = time() + self::SECONDS_AT_A_TIME;

@@ -22,7 +22,7 @@ final class Lock
         $this->seconds = (Proxy::ATTEMPTS + 2) * $timeout;
     }
 
-    /** After this long, its holder is taken to have died. */
+    /** How long the lock lasts. After that, the request that took it is assumed to have died. */
     public function seconds(): int
     {
         return $this->seconds;

@@ -6,14 +6,14 @@ namespace Acme\Vestibule;
 
 use WP_Error;
 
-/** Keeps a connection alive. Each change happens under the lock, on a copy that was read under it. */
+/** Refreshes one connection. Each change happens under its lock, on a copy that was read under that lock. */
 final class Refresher
 {
-    /** Below the proxy's `refresh_grace`, so that a lost reply can still be collected. */
+    /** The longest wait between attempts. It is below `refresh_grace`, so that a lost reply can still be collected. */
     private const MAX_BACKOFF = 600;
     /** How long a 401 leads to no refresh, once a refresh has failed to cure one. */
     private const UNAUTHORIZED_PAUSE = 600;
-    /** Half a day, so that a daily event never skips a quiet site. */
+    /** The daily event refreshes after this long. It is half a day, so that the event never skips a quiet site. */
     private const IDLE = 43_200;
 
     private Proxy $proxy;
@@ -29,7 +29,7 @@ final class Refresher
         $this->schedule = $schedule;
     }
 
-    /** For cron, after a refresh that failed or never finished. */
+    /** Refreshes from cron, after a refresh that failed or never finished. */
     public function rescue(): void
     {
         $connection = $this->current();
@@ -38,7 +38,7 @@ final class Refresher
         }
     }
 
-    /** For cron. Providers end a refresh token that goes unused. */
+    /** Refreshes a quiet connection from cron, because providers end a refresh token that goes unused. */
     public function keepAlive(): void
     {
         $connection = $this->load();
@@ -54,7 +54,7 @@ final class Refresher
     }
 
     /**
-     * For a token that still works: it does not wait for another request's refresh.
+     * Refreshes a token that still works, without waiting if another request is already doing that.
      *
      * @return Connection|WP_Error
      */
@@ -220,7 +220,7 @@ final class Refresher
         $connection->detail = $reply->detail;
     }
 
-    /** If it fails, the next refresh is asked again. */
+    /** Moves the install to the proxy's current key. If that fails, the proxy asks again at the next refresh. */
     private function renew(Connection $connection): void
     {
         $reply = $this->proxy->renew($connection->install);

@@ -74,7 +74,7 @@ final class Reply
         return stripos($this->text('error_description'), $words) !== false;
     }
 
-    /** The proxy may have done the work, and be holding the answer. */
+    /** Whether the proxy may have done the work, and still be holding the answer. */
     public function mayBeLost(): bool
     {
         return $this->error === 'no_reply' || $this->error === 'provider_timeout';

@@ -10,7 +10,7 @@ use WP_Error;
 final class Revocation
 {
     private const MAX_BACKOFF = 3600;
-    /** About a week. */
+    /** How many attempts cron makes, which takes about a week. */
     private const MAX_FAILURES = 175;
 
     private Settings $settings;
@@ -58,7 +58,7 @@ final class Revocation
             || ($this->settings->sharedRevoke && $connection->tokens !== []);
     }
 
-    /** At some providers, revoking the earlier grant would end the new one too. */
+    /** Cancels a pending revoke after a reconnect, because at some providers it would end the new grant too. */
     public function dropIfReconnected(): void
     {
         [$pending, $live] = [$this->pending->load(), $this->live->load()];
@@ -67,7 +67,7 @@ final class Revocation
         }
     }
 
-    /** For cron. */
+    /** Tries a pending revoke again, from cron. */
     public function resume(): void
     {
         $this->dropIfReconnected();
@@ -98,7 +98,7 @@ final class Revocation
         }
     }
 
-    /** For when there will be no more cron. */
+    /** Makes a last attempt at a pending revoke, as the plugin is uninstalled. */
     public function tryOnceMore(): void
     {
         $connection = $this->pending->load();

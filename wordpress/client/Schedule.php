@@ -28,14 +28,14 @@ final class Schedule
         add_action($this->prefix . $job, $work);
     }
 
-    /** It takes the place of the job's earlier event. */
+    /** Schedules the job once, in the place of its earlier event. */
     public function after(int $time, string $job): void
     {
         $this->cancel($job);
         wp_schedule_single_event($time + 1, $this->prefix . $job, $this->arguments);
     }
 
-    /** Any request can call it, so an event that was lost comes back. */
+    /** Schedules the daily event if it is missing. Every request calls this, so a lost event comes back. */
     public function ensureDaily(): void
     {
         $hook = $this->prefix . self::DAILY;
@@ -51,7 +51,7 @@ final class Schedule
         wp_clear_scheduled_hook($this->prefix . $job, $this->arguments);
     }
 
-    /** Those of every connection. */
+    /** Cancels the events of every connection. */
     public function cancelAll(): void
     {
         self::forgetCachedEvents();

@@ -25,7 +25,7 @@ final class Site
         return self::normalise((string) get_option('siteurl'));
     }
 
-    /** Without the scheme, which proxies change. */
+    /** Drops the scheme, because reverse proxies change it. */
     private static function normalise(string $url): string
     {
         return strtolower(rtrim((string) preg_replace('~^https?://~i', '', $url), '/'));

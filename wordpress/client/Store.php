@@ -22,7 +22,7 @@ final class Store
         $this->prefix = $prefix . 'vestibule_';
     }
 
-    /** A hash fits any connection's name into an option's, which is short and ignores case. */
+    /** A row's name. The connection's name is hashed, because an option's name is short and ignores case. */
     public static function nameFor(string $kind, string $connectionName): string
     {
         return $connectionName === '' ? $kind : $kind . '_' . substr(hash('sha256', $connectionName), 0, 32);
@@ -46,13 +46,13 @@ final class Store
         return $this->insert('REPLACE', $name, $value);
     }
 
-    /** False if the row exists. */
+    /** Inserts a row, or returns false if it exists. */
     public function create(string $name, string $value): bool
     {
         return $this->insert('INSERT IGNORE', $name, $value);
     }
 
-    /** False if the row no longer holds `$old`. */
+    /** Replaces a value, or returns false if the row no longer holds `$old`. */
     public function swap(string $name, string $old, string $new): bool
     {
         $sql = 'UPDATE ' . self::db()->options . ' SET option_value = %s WHERE ' . self::MATCHES;
@@ -60,7 +60,7 @@ final class Store
         return self::changes($sql, [$new, $this->prefix . $name, strtoupper(bin2hex($old))]);
     }
 
-    /** Of several callers, only one is told true. */
+    /** Deletes a row if it still holds this value. Of several callers, only one gets true. */
     public function remove(string $name, string $value): bool
     {
         $sql = 'DELETE FROM ' . self::db()->options . ' WHERE ' . self::MATCHES;

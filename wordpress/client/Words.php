@@ -19,7 +19,7 @@ final class Words
         return new WP_Error($code, self::of($key), $data + ['action' => '', 'detail' => '']);
     }
 
-    /** A key is stored in the place of its words, so that each user reads them in their own language. */
+    /** The message for a key. Rows store the key, so that each user reads the message in their own language. */
     public static function of(string $key): string
     {
         switch ($key) {
