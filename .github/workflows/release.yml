@@ -1,4 +1,3 @@
-# This workflow has been validated, but has never run.
 name: Release
 
 on:
