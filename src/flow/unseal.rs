@@ -1,5 +1,6 @@
 //! Opens a sealed refresh token, and checks that a sealed token belongs to its caller.
 
+use super::tokens::MAX_TOKEN_LENGTH;
 use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, Pace, SealedRefresh};
 use crate::config::App;
@@ -33,6 +34,12 @@ impl UnsealedToken {
             pace: None,
         }
     }
+}
+
+/// Takes a provider's unsealed token. A longer one could not be sealed, and would only take up memory while it waits.
+pub(super) fn raw_token(field: &str, token: &str) -> Result<ProviderToken, Refusal> {
+    let too_long = || Cause::TokenInvalid.because(format!("`{field}` is longer than a provider's token can be."));
+    (token.len() <= MAX_TOKEN_LENGTH).then(|| ProviderToken::new(token)).ok_or_else(too_long)
 }
 
 pub(super) fn open_sealed_refresh(

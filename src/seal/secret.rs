@@ -1,4 +1,8 @@
 //! One type for each secret. `Debug` hides the value, and `expose` is the only way to read it.
+//!
+//! Clones share one copy, because a call that waits for the provider holds several.
+
+use std::sync::Arc;
 
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -7,11 +11,11 @@ macro_rules! secret {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
         #[derive(Clone, Debug)]
-        pub struct $name(SecretString);
+        pub struct $name(Arc<SecretString>);
 
         impl $name {
             pub fn new(value: impl Into<String>) -> Self {
-                Self(value.into().into())
+                Self(Arc::new(value.into().into()))
             }
 
             pub fn expose(&self) -> &str {

@@ -15,8 +15,8 @@ use crate::wire::{Wire, get_request, post_request};
 const CONNECTIONS: usize = 100;
 /// Long enough for the proxy to begin the work.
 const STAY: Duration = Duration::from_millis(5);
-/// About the longest token that a request may hold.
-const MADE_UP_BYTES: usize = 30_000;
+/// About the longest token that the proxy sends to a provider.
+const MADE_UP_BYTES: usize = 16_000;
 
 #[derive(Clone, Copy)]
 enum Routes {

@@ -8,13 +8,12 @@ pub use known::{Answer, Change, Partner, Recipients, Reissued, Successor, TokenS
 pub use pacing::Budget;
 pub use step::{Lease, Refresh, RefreshResult, RefreshStep};
 
-use super::unseal::open_sealed_refresh;
+use super::unseal::{open_sealed_refresh, raw_token};
 use super::{Findings, Grant, Install, Snapshot, UnsealedToken};
 use crate::claims::{GrantContext, SealedRefresh};
 use crate::config::Custody;
 use crate::rules::{Cause, Refusal};
 use crate::seal;
-use crate::seal::ProviderToken;
 
 pub enum RefreshPlan {
     /// A sealed token of this install, to be refreshed at the provider.
@@ -38,7 +37,7 @@ pub fn open_refresh_token(
             return Err(unsupported());
         }
         if app.accept_raw_refresh_tokens && app.token.refresh {
-            return Ok(RefreshPlan::Raw(UnsealedToken::bare(ProviderToken::new(token), GrantContext::default())));
+            return Ok(RefreshPlan::Raw(UnsealedToken::bare(raw_token("refresh_token", token)?, GrantContext::default())));
         }
     }
     let SealedRefresh {

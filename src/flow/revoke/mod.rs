@@ -6,7 +6,7 @@ mod tests;
 
 pub use disconnect::{Disconnect, Revocation, RevokeOutcome, RevokeStep};
 
-use super::unseal::{check_owner, open_sealed_refresh};
+use super::unseal::{check_owner, open_sealed_refresh, raw_token};
 use super::{Findings, Install, Snapshot};
 use crate::claims::{GrantContext, SealedAccess};
 use crate::config::{Custody, RevokeToken};
@@ -92,7 +92,7 @@ pub fn open_revocable(
         if app.urls.needs_account && app.revoke.is_some() {
             return Err(Revocable::needs_the_refresh_token());
         }
-        let raw = ProviderToken::new(token);
+        let raw = raw_token(FIELD, token)?;
         return Ok(Revocable {
             refresh_token: app.accept_raw_refresh_tokens.then(|| raw.clone()),
             access_token: Some(raw),

@@ -136,3 +136,14 @@ async fn revokes_are_counted_before_they_wait_and_every_line_is_bounded() {
         assert_eq!(proxy.revoke(&honest, "refresh_token").await.status, 204);
     }
 }
+
+#[tokio::test]
+async fn a_raw_token_that_no_provider_could_have_issued_is_refused_at_once() {
+    let (provider, proxy) = start("", "accept_raw_refresh_tokens = true").await;
+    let tokens = json!({ "refresh_token": "x".repeat(16_385) });
+    let connection = Connection { install: proxy.enroll().await, tokens };
+    for reply in [proxy.refresh(&connection).await, proxy.revoke(&connection, "refresh_token").await] {
+        reply.refused("400 invalid_grant restart").says("longer than a provider's token can be");
+    }
+    assert_eq!(provider.calls(), 0);
+}
