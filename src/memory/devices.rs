@@ -37,7 +37,7 @@ impl Memory {
     /// device.
     pub async fn add_device(&self, user_code: Digest, sealed: String, expires_at: u64) -> Result<(), Refusal> {
         refuse_oversized(&sealed, MAX_NEW_BYTES)?;
-        let (cap, now) = (self.config.limits.table_entries.div_ceil(2), unix_now());
+        let (cap, now) = (self.device_cap(), unix_now());
         let was_added = match &self.shared {
             Some(shared) => shared.add_device(user_code, &sealed, expires_at, cap).await?,
             None => {
@@ -51,6 +51,10 @@ impl Memory {
         was_added
             .then_some(())
             .ok_or_else(|| Cause::TooManyDevices.because("Too many devices are waiting.").retry_after(60))
+    }
+
+    fn device_cap(&self) -> usize {
+        self.config.limits.table_entries.div_ceil(2)
     }
 
     pub async fn device(&self, user_code: Digest) -> Result<Option<String>, Refusal> {
@@ -69,7 +73,7 @@ impl Memory {
     pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str, has_ended: bool) -> Result<bool, Refusal> {
         refuse_oversized(new, MAX_BYTES)?;
         if let Some(shared) = &self.shared {
-            return shared.swap_device(user_code, old, new, has_ended).await;
+            return shared.swap_device(user_code, (old, new), has_ended, self.device_cap()).await;
         }
         let mut devices = self.devices.lock();
         let Some((sealed, _)) = devices.waiting.get_mut(&user_code).filter(|(sealed, _)| sealed == old) else {

@@ -38,3 +38,17 @@ async fn waiting_devices_have_one_cap_in_redis_and_outlast_an_outage() {
     assert_eq!((polls.0.status + polls.1.status, provider.calls()), (600, calls + 1));
     FORWARDED_FOR.scope("192.0.2.1".into(), second.begin_device(&client)).await.ok();
 }
+
+#[tokio::test]
+async fn cancelled_devices_cannot_fill_redis() {
+    let (provider, redis, client) = (Provider::start().await, Redis::start(&[]).await, Client::by_name());
+    let proxy = device_replica(&provider, &redis, "limits.table_entries = 4\nlimits.address_per_minute = 0").await;
+    let form = proxy.device_form().await;
+    for _ in 0..4 {
+        let codes = proxy.begin_device(&client).await.ok();
+        let begun = proxy.enter(&form, text(&codes, "user_code")).await.begun();
+        proxy.callback(&begun, &[("error", "access_denied")]).await;
+        proxy.poll(&client, &codes).await.refused("400 access_denied restart");
+    }
+    proxy.begin_device(&client).await.says("Too many devices");
+}

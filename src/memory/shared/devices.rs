@@ -1,4 +1,6 @@
 //! Devices' requests in Redis. A sorted set of their expiries keeps them under a cap.
+//!
+//! A request that has ended moves to a second set with the same cap. While that one is full, it keeps its place.
 
 use redis::Value;
 
@@ -20,7 +22,13 @@ return 1";
 const SWAP: &str = "\
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 redis.call('SET', KEYS[1], ARGV[2], 'PX', math.max(1, redis.call('PTTL', KEYS[1])))
-if ARGV[3] == 'true' then redis.call('ZREM', KEYS[2], KEYS[1]) end
+local expiry = ARGV[3] == 'true' and redis.call('ZSCORE', KEYS[2], KEYS[1])
+if not expiry then return 1 end
+redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', ARGV[4])
+if redis.call('ZCARD', KEYS[3]) >= tonumber(ARGV[5]) then return 1 end
+redis.call('ZREM', KEYS[2], KEYS[1])
+redis.call('ZADD', KEYS[3], expiry, KEYS[1])
+redis.call('PEXPIRE', KEYS[3], math.max(1, redis.call('PTTL', KEYS[3]), redis.call('PTTL', KEYS[1])))
 return 1";
 
 impl SharedMemory {
@@ -42,15 +50,22 @@ impl SharedMemory {
         Ok(text(Some(&reply(self.link.send(|commands| commands.get(&name)).await)?)).map(Into::into))
     }
 
-    pub async fn swap_device(&self, user_code: Digest, old: &str, new: &str, has_ended: bool) -> Result<bool, Refusal> {
-        let (names, has_ended) = (self.device_names(user_code), has_ended.to_string());
-        Ok(reply(self.link.send(|commands| commands.run(SWAP, &names, &[old, new, &has_ended])).await)?
-            == Value::Int(1))
+    pub async fn swap_device(
+        &self,
+        user_code: Digest,
+        (old, new): (&str, &str),
+        has_ended: bool,
+        cap: usize,
+    ) -> Result<bool, Refusal> {
+        let (names, [has_ended, now, cap]) =
+            (self.device_names(user_code), [has_ended.to_string(), unix_now().to_string(), cap.to_string()]);
+        let replies = self.link.send(|commands| commands.run(SWAP, &names, &[old, new, &has_ended, &now, &cap])).await;
+        Ok(reply(replies)? == Value::Int(1))
     }
 
-    /// The names of the request and of the sorted set.
-    fn device_names(&self, user_code: Digest) -> [String; 2] {
-        [user_code, seal::digest(&["all"])].map(|digest| self.name(Kind::Device, digest))
+    /// The names of the request and of the two sorted sets.
+    fn device_names(&self, user_code: Digest) -> [String; 3] {
+        [user_code, seal::digest(&["all"]), seal::digest(&["ended"])].map(|digest| self.name(Kind::Device, digest))
     }
 }
 
