@@ -101,11 +101,11 @@ impl Memory {
     async fn claim(
         &self,
         Refresh { owner, digest, .. }: &Refresh,
-        name: &str,
+        lease_id: &str,
         pending_changes: &[Change],
     ) -> (TokenState, Lease) {
         let (shared, lease) = match &self.shared {
-            Some(shared) => Box::pin(shared.claim(*digest, name, pending_changes)).await,
+            Some(shared) => Box::pin(shared.claim(*digest, lease_id, pending_changes)).await,
             None => (TokenState::default(), Lease::NotShared),
         };
         let mut known = self.with_local(shared, digest);
@@ -138,15 +138,17 @@ impl Memory {
     }
 
     /// Adds what this replica knows of the token to what Redis knows.
-    fn with_local(&self, shared: TokenState, digest: &Digest) -> TokenState {
-        let local = self.local.lock().recall(digest);
-        shared.or(TokenState { is_dead: local.is_dead && !self.has_working_redis(), ..local })
-    }
-
+    ///
     /// While Redis works, it alone says whether a token is dead or revoked. A new connection at another replica may
     /// have brought the token back, and only Redis is told of that.
-    fn has_working_redis(&self) -> bool {
-        self.sharing() == Some(Sharing::Working)
+    fn with_local(&self, shared: TokenState, digest: &Digest) -> TokenState {
+        let local = self.local.lock().recall(digest);
+        match self.sharing() {
+            Some(Sharing::Working) => shared.or(TokenState { is_dead: false, ..local }),
+            // Redis may know better, and it should be back soon. With nothing known, the caller is told to retry.
+            Some(Sharing::Waiting) if local.is_dead => shared,
+            _ => shared.or(local),
+        }
     }
 
     /// Returns the tokens that a refresh of this token gave, if they are remembered. It waits for a refresh that is
@@ -186,7 +188,7 @@ impl Memory {
     /// Returns how a recent revoke of the tokens with this digest ended.
     pub async fn revocation_of(&self, mark: Digest) -> Option<Revocation> {
         match &self.shared {
-            Some(shared) if self.has_working_redis() => shared.revocation_of(mark).await,
+            Some(shared) if self.sharing() == Some(Sharing::Working) => shared.revocation_of(mark).await,
             _ => self.local.lock().revoked.get(&mark).copied(),
         }
     }

@@ -135,3 +135,12 @@ async fn a_frozen_replica_reads_the_answer_that_arrived_meanwhile() {
     };
     tokio::join!(freeze(String::new()), freeze(format!("redis_url = \"{}\"", redis.url)));
 }
+
+#[tokio::test]
+async fn a_replica_that_has_just_lost_redis_calls_no_token_dead_on_its_own_word() {
+    let (provider, mut redis, [first, _]) = fleet("").await;
+    let connection = first.connected(&provider).await;
+    assert_eq!(first.revoke(&connection, "refresh_token").await.status, 204);
+    redis.stop();
+    first.refresh(&connection).await.refused(WAIT);
+}
