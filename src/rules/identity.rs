@@ -79,3 +79,8 @@ pub fn is_install_id(text: &str) -> bool {
 pub fn new_install_id() -> String {
     ["ins_", &seal::random_id()].concat()
 }
+
+/// Returns the install id under which a public client revokes a raw token. Nothing ties that token to a grant.
+pub fn raw_install_id(token: &str) -> String {
+    ["raw_", &seal::digest(&[token]).to_string()].concat()
+}

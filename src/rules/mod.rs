@@ -27,7 +27,7 @@ pub use callback_url::{CallbackUrl, host_of, is_loopback};
 pub use challenge::{BearerChallenge, split_unquoted};
 pub use endpoint::{Endpoint, secure_url};
 pub use headers::{HeaderPattern, settable_header};
-pub use identity::{Identity, PublicClient, is_install_id, new_install_id};
+pub use identity::{Identity, PublicClient, is_install_id, new_install_id, raw_install_id};
 pub use method::METHODS;
 pub use origin::AllowedOrigin;
 pub use pattern::{HostPattern, PathPattern};

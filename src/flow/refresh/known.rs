@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 
 use crate::flow::Grant;
 use crate::flow::revoke::Revocation;
-use crate::rules::Identity;
+use crate::rules::{Identity, raw_install_id};
 use crate::seal::{self, Digest, ProviderToken};
 
 /// All that is remembered of one refresh token.
@@ -69,8 +69,9 @@ pub struct Partner {
 /// The provider's successful reply to a refresh, kept for a site that missed it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Answer {
-    /// The grant without its `extra`. That is kept as JSON text, which takes dozens of times less room.
+    /// The grant without its `extra`.
     grant: Grant,
+    /// The grant's `extra` as JSON text, which takes dozens of times less room.
     extra: Box<str>,
     answered_at: u64,
     #[serde(rename = "audience")]
@@ -149,18 +150,27 @@ pub enum Change {
 pub struct Reissued {
     pub refresh_token: Option<Digest>,
     pub access_token: Digest,
-    /// The marks of a revoke that named one of the tokens, or both.
-    pub marks: [Digest; 3],
+    /// The marks of a revoke that named one of the tokens or both, sealed or raw.
+    pub marks: Vec<Digest>,
 }
 
 impl Reissued {
     pub fn of(owner: &Identity, grant: &Grant) -> Self {
         let (access, refresh) = (&grant.access_token, grant.refresh_token.as_ref());
-        let pairs = [(Some(access), refresh), (Some(access), None), (None, refresh)];
+        let mut pairs = vec![(Some(access), refresh)];
+        // A raw token does not say which kind it is, so a revoke may have taken it for either, or both.
+        for token in [Some(access), refresh].into_iter().filter(Option::is_some) {
+            pairs.extend([(token, None), (None, token), (token, token)]);
+        }
+        let mut marks: Vec<_> = pairs.into_iter().map(|(access, refresh)| owner.digest_of_pair(access, refresh)).collect();
+        if owner.public_client.is_some() {
+            let revoker = Identity::new(&owner.app, raw_install_id(access.expose()), []);
+            marks.push(revoker.digest_of_pair(Some(access), None));
+        }
         Self {
             refresh_token: refresh.map(|token| owner.digest_of(token)),
             access_token: owner.digest_of_access(&seal::fingerprint(access.expose())),
-            marks: pairs.map(|(access, refresh)| owner.digest_of_pair(access, refresh)),
+            marks,
         }
     }
 }

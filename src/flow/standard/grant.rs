@@ -4,7 +4,7 @@ use super::Client;
 use crate::claims::{Flow, FlowKind, OauthCode, SealedAccess, SealedRefresh};
 use crate::flow::redeem::verified;
 use crate::flow::{Entrance, Findings, Install, Snapshot, VerifiedCode};
-use crate::rules::{Cause, Identity, Refusal};
+use crate::rules::{Cause, Identity, Refusal, raw_install_id};
 use crate::seal::{self, Purpose};
 
 pub struct CodeGrant {
@@ -53,8 +53,8 @@ fn check_redirect_uri(flow: &Flow, is_required: bool, named: Option<&str>) -> Re
     }
 }
 
-/// Returns the install that a token belongs to, if this client may use it. For a public client, each grant is an
-/// install of its own.
+/// Returns the install that presents a token. A confidential client is its own install, and its token is checked later.
+/// For a public client, each grant is an install of its own, which the token names.
 pub fn owner_of<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -79,8 +79,7 @@ pub fn owner_of<'a>(
     Ok(install)
 }
 
-/// Does the same as `owner_of`, but also accepts a provider's unsealed access token from a public client. Nothing ties
-/// that token to a grant, so it gets an install id of its own.
+/// Does the same as `owner_of`, but also accepts a provider's unsealed access token from a public client.
 pub fn revoker_of<'a>(
     snapshot: &Snapshot<'a>,
     findings: &Findings,
@@ -89,7 +88,7 @@ pub fn revoker_of<'a>(
 ) -> Result<Install<'a>, Refusal> {
     match client {
         Client::Public(app, client, uris) if !seal::is_shaped_like_ours(token.trim()) => {
-            let install_id = ["raw_", &seal::digest(&[token.trim()]).to_string()].concat();
+            let install_id = raw_install_id(token.trim());
             let owner = Identity { public_client: Some(client), ..Identity::new(&app.slug, install_id, &uris) };
             Ok(Install::proved(app, owner))
         }

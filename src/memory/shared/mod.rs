@@ -190,7 +190,7 @@ impl SharedMemory {
                 Change::Reissued(tokens) => {
                     let kinds = [Kind::Dead, Kind::Superseded, Kind::Answer];
                     let entries = tokens.refresh_token.into_iter().flat_map(|digest| kinds.map(|kind| (kind, digest)));
-                    let entries = entries.chain(tokens.marks.map(|mark| (Kind::Revoked, mark)));
+                    let entries = entries.chain(tokens.marks.iter().map(|mark| (Kind::Revoked, *mark)));
                     for (kind, digest) in entries.chain([(Kind::Access, tokens.access_token)]) {
                         batch.delete(self.name(kind, digest));
                     }

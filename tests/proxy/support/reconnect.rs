@@ -29,11 +29,11 @@ pub async fn assert_nothing_outlasts_a_reconnect(provider: &Provider, entry: &Pr
     answer_with(provider, 400, json!({ "error": "invalid_grant" }));
     other.refresh(&wider).await.refused("401 reconnect_required reconnect");
 
-    for _ in 0..2 {
+    for field in ["refresh_token", "refresh_token", "access_token", "access_token"] {
         let again = connect(provider, entry, &install, "third").await;
         answer_with(provider, 200, json!({ "access_token": "third", "expires_in": 3600 }));
         other.refresh(&again).await.ok();
-        assert_eq!(other.revoke(&again, "refresh_token").await.status, 204);
+        assert_eq!(other.revoke(&again, field).await.status, 204);
         assert_eq!(provider.last().target, "/revoke");
     }
 }
