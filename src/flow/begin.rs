@@ -1,4 +1,4 @@
-//! Begins a flow. All four entrances share `begin`, and the two for sites, `/connect` and `/auth`, are here too.
+//! Begins a flow. Every kind of flow shares `begin`, and the two for sites, `/connect` and `/auth`, are here too.
 
 use super::confirmation::{Confirmation, destination, foreign_resources};
 use super::{Entrance, Findings, Snapshot, scope};

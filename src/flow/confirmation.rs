@@ -16,8 +16,8 @@ pub struct Confirmation {
     pub cancel_url: String,
 }
 
-/// Who will get access, as the page names it. For an app or a public client it holds no text that the client chose,
-/// because anyone can be that client.
+/// Who will get access, as the page names it. For an app or a public client it holds no name or path that the client
+/// chose, because anyone can be that client.
 pub enum Destination {
     Site(CallbackUrl),
     /// A public client's host, with its port.

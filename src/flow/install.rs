@@ -9,7 +9,8 @@ use crate::config::App;
 use crate::rules::{CallbackUrl, Cause, Identity, Refusal, new_install_id};
 
 const MAX_CALLBACKS: usize = 10;
-/// The limit on an install's callback URLs. `install_context` holds them all, and travels in the URL of `/connect`.
+/// The limit on the combined length of an install's callback URLs. `install_context` holds them all, and travels in
+/// the URL of `/connect`.
 const MAX_CALLBACK_BYTES: usize = 4096;
 
 #[derive(Serialize)]

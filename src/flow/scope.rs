@@ -15,7 +15,7 @@ pub(super) fn distinct(scope: Option<&str>) -> Vec<&str> {
     split_list(scope.unwrap_or_default()).filter(|name| seen.insert(*name)).collect()
 }
 
-/// Checks the scopes that a client asks for. Returns the provider's `scope` parameter, and notes for `told`.
+/// Checks the scopes that a client asks for. Returns the provider's `scope` parameter, and notes for `for_reply`.
 pub(super) fn requested(app: &App, asked: Option<&str>, is_standard: bool) -> Result<(String, ScopeNotes), Refusal> {
     let asked = distinct(asked);
     let is_dropped = |scope: &&str| is_standard && HABITUAL.contains(scope) && !app.has_scope(scope);
@@ -47,7 +47,7 @@ pub(super) fn requested(app: &App, asked: Option<&str>, is_standard: bool) -> Re
 
 /// Returns the `scope` of a token reply, without the scopes that the proxy added. Some clients throw when they are
 /// granted more than they asked for, and take a missing `scope` to mean all that they asked for.
-pub(super) fn told(granted: Option<&str>, notes: &ScopeNotes, can_refresh: bool) -> Option<String> {
+pub(super) fn for_reply(granted: Option<&str>, notes: &ScopeNotes, can_refresh: bool) -> Option<String> {
     let scope = granted.or(notes.implied.as_deref())?;
     let is_withheld =
         |name: &str| notes.added.iter().any(|added| added == name) || (notes.asked_offline && name == OFFLINE);

@@ -23,7 +23,8 @@ pub struct LocalMemory {
     pub spent_codes: Table<()>,
     /// The refresh token that came with each recent access token.
     pub by_access_token: Table<Partner>,
-    /// The pacing budgets of refresh tokens that do not rotate. Every other budget travels in its token.
+    /// The pacing budgets of refresh tokens that do not rotate. A budget also travels in its token, but a client may
+    /// keep sending its first.
     pub budgets: Table<Budget>,
     /// How each recent revoke ended, by the digest of its tokens.
     pub revoked: Table<Revocation>,
@@ -70,10 +71,10 @@ impl LocalMemory {
             spent_codes: Table::new(entries, Duration::from_secs(lifetimes.of_a_code())),
             by_access_token: Table::new(2 * entries, grace),
             budgets: Table::new(entries, Duration::from_secs(Budget::lifetime(limits.refresh_interval))),
-            revoked: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),
+            revoked: Table::new(entries, Duration::from_secs(lifetimes.dead_token_seconds())),
             answers: Table::new(entries, grace),
             superseded: Table::new(entries, grace),
-            dead: Table::new(entries, Duration::from_secs(lifetimes.of_a_dead_mark())),
+            dead: Table::new(entries, Duration::from_secs(lifetimes.dead_token_seconds())),
         }
     }
 

@@ -32,7 +32,8 @@ use tokio_util::task::TaskTracker;
 
 use crate::config::Config;
 
-/// The state that requests share. It is kept in this replica, and also in Redis if the settings name one.
+/// The state that requests share. It is kept in this replica, and also in Redis if the settings name one. Budgets
+/// stay in the replica. With Redis, devices are only there.
 pub struct Memory {
     config: &'static Config,
     local: Mutex<LocalMemory>,

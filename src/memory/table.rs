@@ -88,7 +88,7 @@ impl<V: HeapSize> Queue<V> {
 
 impl<V: HeapSize> Table<V> {
     pub fn new(capacity: usize, lifetime: Duration) -> Self {
-        // By default that is 39, and a paced grant makes 25 refreshes within the grace.
+        // The default share is 39 entries, and a paced grant makes 25 refreshes within the grace.
         let share = (capacity / 256).max(2) as u32;
         Self {
             within_share: Queue::new(),

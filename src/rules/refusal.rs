@@ -105,7 +105,7 @@ pub struct Refusal {
     pub description: Cow<'static, str>,
     /// The seconds that the caller should wait.
     pub retry_after: Option<u64>,
-    /// What may have reached the provider, so that the caller should not simply try again.
+    /// Set if it is not safe simply to try again.
     pub already_sent: Option<Sent>,
 }
 

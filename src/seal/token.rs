@@ -53,7 +53,7 @@ impl KeyRing {
         self.issue_as(T::PURPOSE, claims)
     }
 
-    /// Issues claims under a purpose other than their usual one.
+    /// Issues claims under the given purpose.
     pub fn issue_as(&self, purpose: Purpose, claims: &impl Serialize) -> Result<String, IssueError> {
         let mut payload = Vec::with_capacity(512);
         serde_json::to_writer(&mut payload, claims).map_err(|_| IssueError)?;

@@ -49,7 +49,7 @@ impl<'a> Issuer<'a> {
         let opened = standard::open_device_code(&snapshot, &self.record.findings, client, device_code);
         // The device's limit comes first, so that one which polls in a loop uses up little of its client's.
         if let Ok((_, ticket)) = &opened {
-            proxy.count_provider_call(("poll", &ticket.id), "device has polled")?;
+            proxy.count_repeats(("poll", &ticket.id), "device has polled")?;
         }
         confidential.map_or(Ok(()), |client| proxy.count_poll(client))?;
         let (install, ticket) = opened?;

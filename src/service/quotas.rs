@@ -32,9 +32,9 @@ impl Proxy {
         }
     }
 
-    /// Limits the calls that still reach the provider after pacing and remembered answers, such as a call that keeps
-    /// failing.
-    pub(super) fn count_provider_call(&self, caller: impl Hash, what: &str) -> Result<(), Refusal> {
+    /// Limits something that one caller should do seldom: a device's polls, or the calls that still reach the provider
+    /// after pacing and remembered answers.
+    pub(super) fn count_repeats(&self, caller: impl Hash, what: &str) -> Result<(), Refusal> {
         let per_minute = match self.config.limits.install_per_minute {
             0 => 0,
             requests => (requests / 10).max(60),

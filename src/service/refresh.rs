@@ -73,7 +73,7 @@ impl Proxy {
         if let Some(budget) = &budget {
             match budget.repeat(app, &unsealed, interval, unix_now()) {
                 Some(grant) => return Ok(grant),
-                None => self.count_provider_call(("refresh", budget.grant_id()), "grant has been refreshed")?,
+                None => self.count_repeats(("refresh", budget.grant_id()), "grant has been refreshed")?,
             }
         }
         let _slot = self.slots(app).take(kind, quota_key)?;

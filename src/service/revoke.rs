@@ -71,7 +71,7 @@ impl Proxy {
         let (mut step, mut slot) = (disconnect.begin(), None);
         loop {
             if slot.is_none() && matches!(step, RevokeStep::Refresh(_) | RevokeStep::Revoke(..)) {
-                self.count_provider_call(("revoke", QuotaKey::install(owner)), "install has revoked")?;
+                self.count_repeats(("revoke", QuotaKey::install(owner)), "install has revoked")?;
                 slot = Some(self.slots(app).take(kind, quota_key)?);
             }
             step = match step {

@@ -76,7 +76,7 @@ impl Limits {
 
 impl Lifetimes {
     /// A dead token is remembered for a minute even where answers are not.
-    pub fn of_a_dead_mark(&self) -> u64 {
+    pub fn dead_token_seconds(&self) -> u64 {
         self.refresh_grace.max(60)
     }
 

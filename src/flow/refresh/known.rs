@@ -162,7 +162,8 @@ impl Reissued {
         for token in [Some(access), refresh].into_iter().filter(Option::is_some) {
             pairs.extend([(token, None), (None, token), (token, token)]);
         }
-        let mut marks: Vec<_> = pairs.into_iter().map(|(access, refresh)| owner.digest_of_pair(access, refresh)).collect();
+        let mut marks: Vec<_> =
+            pairs.into_iter().map(|(access, refresh)| owner.digest_of_pair(access, refresh)).collect();
         if owner.public_client.is_some() {
             let revoker = Identity::new(&owner.app, raw_install_id(access.expose()), []);
             marks.push(revoker.digest_of_pair(Some(access), None));

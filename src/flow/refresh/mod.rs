@@ -37,7 +37,10 @@ pub fn open_refresh_token(
             return Err(unsupported());
         }
         if app.accept_raw_refresh_tokens && app.token.refresh {
-            return Ok(RefreshPlan::Raw(UnsealedToken::bare(raw_token("refresh_token", token)?, GrantContext::default())));
+            return Ok(RefreshPlan::Raw(UnsealedToken::bare(
+                raw_token("refresh_token", token)?,
+                GrantContext::default(),
+            )));
         }
     }
     let SealedRefresh {

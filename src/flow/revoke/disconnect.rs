@@ -2,7 +2,7 @@
 //!
 //! It does no I/O. The caller carries out each `RevokeStep`, and passes the result to the method that the step names.
 //!
-//! - A *mark* records that a revoke of one pair of tokens has succeeded, so that a repeat calls no provider.
+//! - A *mark* records the result of a finished revoke of one pair of tokens, so that a repeat calls no provider.
 //! - A *partner* is the refresh token that came with an access token.
 //! - A *successor* is the pair of tokens that a refresh gave for a refresh token. The site may have missed it.
 //! - An *earlier token* is one that a successor replaced. Some providers leave it alive.
@@ -10,22 +10,24 @@
 //! ```text
 //! find the mark ── found ──────────────────────────────────────────────────► end
 //!      │
-//! find the partner, and follow the successors
+//! Preparing: find the partner, and follow the successors
 //!      │
+//!      ├── the provider cannot revoke ─────────────────────────────────────► end
 //!      ▼
-//! Preparing ── the provider cannot revoke ─────────────────────────────────► end
-//!   ▲  │ refresh first, if the provider needs a live access token
-//!   │  ▼
-//!   │ RevokingNewest ── an access token is refused ──► Verifying, by a refresh
-//!   │  │                                                  │ it fails    │ it gives new tokens
-//!   │  ▼                                                  │             └──► Preparing
-//!   │ Concluded ◄─────────────────────────────────────────┘
-//!   │  │ look for a successor once more
-//!   └──┤ one is found
-//!      │ there is none
+//! RevokingNewest ◄── newer tokens, from a refresh or a successor ──┬───────┐
+//!      │                                                           │       │
+//!      ├── an access token is refused ──► Verifying, by a refresh ─┘       │
+//!      ▼                                      │                            │
+//! Concluded ◄──── the grant is dead ──────────┘                            │
+//!      │                                                                   │
+//!      ├── a last look finds a successor ──────────────────────────────────┘
 //!      ▼
 //! RevokingEarlier ─────────────────────────────────────────────────────────► end
 //! ```
+//!
+//! `RevokingNewest` begins with a refresh if the provider needs a live access token, or the token host has changed.
+//! `Verifying` is only for a provider that revokes by the access token. In any state, a failure that may pass ends the
+//! revoke with that error, and nothing is recorded.
 
 use std::collections::VecDeque;
 
@@ -38,7 +40,7 @@ use crate::flow::refresh::{Partner, RefreshResult, Successor};
 use crate::rules::{Cause, Identity, Place, Refusal};
 use crate::seal::{self, Digest, ProviderToken};
 
-/// How often a refresh may overtake a revoke, and how often the revoke may itself refresh in each round.
+/// A revoke fails when refreshes have overtaken it this often. It may itself refresh as often in each round.
 const MAX_ROUNDS: usize = 3;
 /// How many successors are followed. This is twice the chain that an install can make within `refresh_grace`, at the
 /// default rate and with no pacing.
@@ -81,7 +83,7 @@ pub struct RevokeOutcome {
 }
 
 impl RevokeOutcome {
-    fn with_no_trace(revocation: Revocation) -> RevokeStep {
+    fn end_without_recording(revocation: Revocation) -> RevokeStep {
         RevokeStep::End(Self { revocation, dead: Vec::new(), newest: None, marks: Vec::new() })
     }
 }
@@ -89,7 +91,7 @@ impl RevokeOutcome {
 type NextStep = Result<RevokeStep, Refusal>;
 type RevokeResult = Result<RevokeAnswer, Refusal>;
 
-/// The states in the module's diagram. Finding newer tokens leads back to `Preparing`.
+/// The states in the module's diagram.
 #[derive(Clone)]
 enum Stage {
     Preparing,
@@ -130,10 +132,11 @@ pub struct Disconnect<'a> {
     rotated_away: Vec<Digest>,
     stage: Stage,
     liveness: Liveness,
-    /// Counters for the limits above: successors followed in a row, refreshes in this round, and rounds that were
-    /// overtaken.
+    /// How many successors have been followed in a row.
     hops: usize,
+    /// How often the revoke has refreshed in this round.
     refreshes: usize,
+    /// How many rounds a refresh has overtaken.
     overtaken: usize,
 }
 
@@ -173,7 +176,7 @@ impl<'a> Disconnect<'a> {
 
     pub fn found_mark(&mut self, ended: Option<Revocation>) -> NextStep {
         match (ended, &self.newest.access_token) {
-            (Some(revocation), _) => Ok(RevokeOutcome::with_no_trace(revocation)),
+            (Some(revocation), _) => Ok(RevokeOutcome::end_without_recording(revocation)),
             (None, Some(token)) => Ok(RevokeStep::FindPartner(token.clone())),
             (None, None) => self.look_for_successor(),
         }
@@ -285,7 +288,7 @@ impl<'a> Disconnect<'a> {
     /// live access token, or if the token host has changed, because a host answers 200 for a token that it has never
     /// seen.
     fn prepare(&mut self) -> NextStep {
-        let needs_live_access = match self.wanted() {
+        let needs_live_access = match self.revoke_token() {
             None => return Ok(self.end(Revocation::NotPossible)),
             Some(RevokeToken::Refresh) => self.newest.access_may_have_expired,
             Some(RevokeToken::Access) => self.newest.access_may_have_expired || self.newest.access_token.is_none(),
@@ -311,7 +314,10 @@ impl<'a> Disconnect<'a> {
     }
 
     fn verify_or_conclude(&mut self, result: RevokeResult) -> NextStep {
-        if was_refused(&result) && self.wanted() == Some(RevokeToken::Access) && self.liveness == Liveness::Unknown {
+        if was_refused(&result)
+            && self.revoke_token() == Some(RevokeToken::Access)
+            && self.liveness == Liveness::Unknown
+        {
             self.stage = Stage::Verifying(result);
             return self.refresh();
         }
@@ -327,7 +333,7 @@ impl<'a> Disconnect<'a> {
         let Revocable { hides_access_token, hides_refresh_token, .. } = self.newest;
         // With `revoke_token = "both"` each token ends separately, so a dead refresh token says nothing of the access
         // token.
-        let one_by_one = self.wanted() == Some(RevokeToken::Both);
+        let one_by_one = self.revoke_token() == Some(RevokeToken::Both);
         if was_refused(&result) && self.liveness == Liveness::Dead && !hides_refresh_token && !one_by_one {
             return Ok(Revocation::Done);
         }
@@ -344,7 +350,7 @@ impl<'a> Disconnect<'a> {
     fn note_answer_for_earlier(&mut self, result: RevokeResult) -> Result<(), Refusal> {
         // Unless `revoke_token` is `both`, revoking the newest token ended the grant, so ignore a refusal of an older
         // one.
-        let counts = self.wanted() == Some(RevokeToken::Both) || !was_refused(&result);
+        let counts = self.revoke_token() == Some(RevokeToken::Both) || !was_refused(&result);
         if counts && result? == RevokeAnswer::Declined {
             self.stage = Stage::RevokingEarlier(Revocation::NotPossible);
         }
@@ -353,8 +359,8 @@ impl<'a> Disconnect<'a> {
 
     fn end(&mut self, revocation: Revocation) -> RevokeStep {
         // After a revoke that failed, another try needs the remembered answers.
-        if revocation != Revocation::Done && self.wanted().is_some() {
-            return RevokeOutcome::with_no_trace(revocation);
+        if revocation != Revocation::Done && self.revoke_token().is_some() {
+            return RevokeOutcome::end_without_recording(revocation);
         }
         let newest = self.newest.refresh_token.as_ref().map(|token| self.owner.digest_of(token));
         let mut dead = std::mem::take(&mut self.rotated_away);
@@ -383,7 +389,9 @@ impl<'a> Disconnect<'a> {
 
     /// Queues an earlier token for revoking, if this provider may leave it alive when it issues the next.
     fn keep_earlier(&mut self, kind: TokenKind, token: ProviderToken) {
-        if let (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access) = (self.wanted(), kind) {
+        if let (Some(RevokeToken::Both), _) | (Some(RevokeToken::Access), TokenKind::Access) =
+            (self.revoke_token(), kind)
+        {
             self.earlier.push_front((kind, token));
             self.has_skipped |= self.earlier.len() > MAX_EARLIER_TOKENS;
             self.earlier.truncate(MAX_EARLIER_TOKENS);
@@ -395,8 +403,9 @@ impl<'a> Disconnect<'a> {
     fn note_newest(&mut self) -> Digest {
         let Revocable { access_token, refresh_token, .. } = &self.newest;
         self.access_tokens_seen.extend(access_token.iter().map(|token| seal::digest(&[token.expose()])));
-        let access_token =
-            access_token.as_ref().filter(|_| refresh_token.is_none() || self.wanted() != Some(RevokeToken::Refresh));
+        let access_token = access_token
+            .as_ref()
+            .filter(|_| refresh_token.is_none() || self.revoke_token() != Some(RevokeToken::Refresh));
         let mark = self.owner.digest_of_pair(access_token, refresh_token.as_ref());
         self.marks.push(mark);
         mark
@@ -411,14 +420,14 @@ impl<'a> Disconnect<'a> {
     }
 
     /// Returns the app's `revoke_token`, or `None` if the provider cannot revoke.
-    fn wanted(&self) -> Option<RevokeToken> {
+    fn revoke_token(&self) -> Option<RevokeToken> {
         self.app.revoke.as_ref().map(|revoke| revoke.revoke_token)
     }
 
     fn newest_to_send(&self) -> Vec<(TokenKind, ProviderToken)> {
         let Revocable { access_token, refresh_token, .. } = &self.newest;
         let tokens = |wanted| TokenKind::wanted_by(wanted, access_token.clone(), refresh_token.clone());
-        self.wanted().map(tokens).unwrap_or_default()
+        self.revoke_token().map(tokens).unwrap_or_default()
     }
 
     fn host_has_moved(&self) -> bool {

@@ -51,16 +51,16 @@ pub enum RevokeAnswer {
 pub struct Revocable {
     pub access_token: Option<ProviderToken>,
     pub refresh_token: Option<ProviderToken>,
-    /// If set, the grant is refreshed first. Doorkeeper 5.5 answers 200 but revokes nothing once the access token has
-    /// expired.
+    /// If set, the grant is refreshed first, unless `revoke_token` is `both`. Doorkeeper 5.5 answers 200 but revokes
+    /// nothing once the access token has expired.
     pub access_may_have_expired: bool,
     /// The provider's own expiry of the access token, where that is known.
     pub access_expires_at: Option<u64>,
     /// The caller sent a provider's unsealed token, which anyone can make up.
     pub is_raw: bool,
-    /// The site may hold a live access token that the revoke cannot name. The next field says the same of a refresh
-    /// token.
+    /// The site may hold a live access token that the revoke cannot name.
     pub hides_access_token: bool,
+    /// The site may hold a live refresh token that the revoke cannot name.
     pub hides_refresh_token: bool,
     pub context: GrantContext,
     pub token_host: Option<String>,

@@ -101,7 +101,7 @@ pub fn issue_tokens(
     let named = || grant.api_url.iter().chain(&context.api_url);
     let api_url = named().find(|url| app.api.allowed_base(url).is_some()).or_else(|| named().next()).cloned();
     let scope =
-        scope::told(grant.scope.as_deref(), &context.scopes, grant.refresh_token.is_some() && app.token.refresh);
+        scope::for_reply(grant.scope.as_deref(), &context.scopes, grant.refresh_token.is_some() && app.token.refresh);
     let mut context = GrantContext { region, api_url, ..context.clone() };
     context.scopes.implied = context.scopes.implied.and(scope.clone());
     let purpose = install.identity().refresh_token_purpose();

@@ -91,7 +91,8 @@ impl SharedMemory {
         }
     }
 
-    /// Looks up the refresh token that came with an access token. The outer `None` means that Redis is unavailable.
+    /// Looks up the refresh token that came with an access token. The outer `None` means that Redis has just begun to
+    /// fail. A replica that goes on alone gets `Some(None)`.
     pub async fn partner_of(&self, access_digest: Digest) -> Option<Option<Partner>> {
         self.get(Kind::Access, access_digest).await
     }
@@ -178,11 +179,11 @@ impl SharedMemory {
                     batch.delete(self.name(Kind::Answer, *digest));
                 }
                 Change::Dead(digest) => {
-                    self.put(&mut batch, (Kind::Dead, *digest), lifetimes.of_a_dead_mark(), &());
+                    self.put(&mut batch, (Kind::Dead, *digest), lifetimes.dead_token_seconds(), &());
                     batch.delete(self.name(Kind::Answer, *digest));
                 }
                 Change::Revoked(digest, revocation) => {
-                    self.put(&mut batch, (Kind::Revoked, *digest), lifetimes.of_a_dead_mark(), revocation)
+                    self.put(&mut batch, (Kind::Revoked, *digest), lifetimes.dead_token_seconds(), revocation)
                 }
                 Change::AccessCameWith(digest, partner) => {
                     self.put(&mut batch, (Kind::Access, *digest), grace, partner)

@@ -106,8 +106,8 @@ impl Reply {
         })
     }
 
-    /// Builds the refusal for an error that leaves the token alive. The provider's own text is never quoted, because it
-    /// may echo what we sent.
+    /// Builds the refusal for an error that is not known to mean a dead token. The provider's prose is never quoted,
+    /// because it may echo what we sent.
     fn not_about_the_token(&self, meaning: Option<(Meaning, &str)>, error: &ErrorReply, now: u64) -> Refusal {
         let (cause, what) = match meaning {
             Some((Meaning::Throttled, _)) => {
