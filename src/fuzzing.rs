@@ -145,7 +145,7 @@ pub fn callback_url(input: &[u8]) {
 pub fn provider_reply(input: &[u8]) {
     let app = &CONFIG.apps["shop"];
     for status in [StatusCode::BAD_REQUEST, StatusCode::OK] {
-        let reply = Reply { status, headers: HeaderMap::new(), body: input.to_vec() };
+        let reply = Reply { status, headers: HeaderMap::new(), body: input.to_vec(), credentials: Vec::new() };
         let _ = reply.revoked(app, NOW);
         let Ok(grant) = reply.grant(app, Operation::Refresh, NOW) else {
             continue;

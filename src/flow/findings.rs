@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::config::App;
-use crate::rules::Identity;
+use crate::rules::{Identity, ProviderError};
 use crate::seal::KeyId;
 
 /// Facts about a request that steps record as they learn them. Only the first of each kind is kept.
@@ -14,7 +14,11 @@ use crate::seal::KeyId;
 pub struct Findings {
     app: OnceLock<String>,
     install_id: OnceLock<String>,
+    site: OnceLock<String>,
     client_id: OnceLock<String>,
+    grant_type: OnceLock<&'static str>,
+    raw_token: OnceLock<bool>,
+    declined_revoke: OnceLock<ProviderError>,
     credentials_key: OnceLock<KeyId>,
     refresh_token_key: OnceLock<KeyId>,
     back_link: OnceLock<BackLink>,
@@ -45,6 +49,9 @@ impl Findings {
 
     pub(super) fn note_owner<'a>(&self, owner: &'a Identity) -> &'a Identity {
         self.install_id.get_or_init(|| owner.install_id.clone());
+        if let Some(host) = owner.hosts.first() {
+            self.site.get_or_init(|| host.clone());
+        }
         if let Some(id) = owner.registered_client() {
             self.client_id.get_or_init(|| id.to_owned());
         }
@@ -59,6 +66,26 @@ impl Findings {
 
     pub(super) fn note_refresh_token(&self, key: KeyId) {
         self.refresh_token_key.get_or_init(|| key);
+    }
+
+    /// Records the host that a caller without valid credentials gives as its own.
+    pub fn note_claimed_site(&self, host: String) {
+        self.site.get_or_init(|| host);
+    }
+
+    /// Records what a standard client asks of the token endpoint, which is one route for several jobs.
+    pub fn note_grant_type(&self, grant_type: &'static str) {
+        self.grant_type.get_or_init(|| grant_type);
+    }
+
+    /// Records a refresh token that is not shaped like ours, whether or not the app accepts those.
+    pub(super) fn note_raw_token(&self) {
+        self.raw_token.get_or_init(|| true);
+    }
+
+    /// Records why the provider declined a revoke. The caller gets no error for that.
+    pub fn note_declined_revoke(&self, error: ProviderError) {
+        self.declined_revoke.get_or_init(|| error);
     }
 
     /// Records an error page's link. Call it only for the browser that began the flow, and for a site that is still
@@ -91,6 +118,22 @@ impl Findings {
 
     pub fn install_id(&self) -> Option<&str> {
         self.install_id.get().map(String::as_str)
+    }
+
+    pub fn site(&self) -> Option<&str> {
+        self.site.get().map(String::as_str)
+    }
+
+    pub fn grant_type(&self) -> Option<&str> {
+        self.grant_type.get().copied()
+    }
+
+    pub fn raw_token(&self) -> Option<bool> {
+        self.raw_token.get().copied()
+    }
+
+    pub fn declined_revoke(&self) -> Option<&ProviderError> {
+        self.declined_revoke.get()
     }
 
     /// The id of a registered public client.

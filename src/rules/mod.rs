@@ -34,6 +34,6 @@ pub use pattern::{HostPattern, PathPattern};
 pub use private_scheme::SchemePrefix;
 pub use public_url::PublicUrl;
 pub use query::{append_query, decode_lossy, decode_query, encode, split_list};
-pub use refusal::{Cause, Refusal, Sent};
+pub use refusal::{Cause, ProviderError, Refusal, Sent};
 pub use segments::unambiguous_segments;
 pub use user_code::UserCode;

@@ -1,4 +1,4 @@
-//! Why a request was refused. `http::errors` maps each cause to a wire code.
+//! Why a request was refused. `http::wire::errors` maps each cause to a wire code.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -107,6 +107,15 @@ pub struct Refusal {
     pub retry_after: Option<u64>,
     /// Set if it is not safe simply to try again.
     pub already_sent: Option<Sent>,
+    /// Set if a token or revoke endpoint refused.
+    pub provider_error: Option<Box<ProviderError>>,
+}
+
+/// A refusal by a token or revoke endpoint, as far as it is safe to log.
+#[derive(Clone, Debug)]
+pub struct ProviderError {
+    pub status: u16,
+    pub code: Option<String>,
 }
 
 /// What may have reached the provider before a request failed.
@@ -122,7 +131,13 @@ pub enum Sent {
 
 impl Cause {
     pub fn because(self, description: impl Into<Cow<'static, str>>) -> Refusal {
-        Refusal { cause: self, description: description.into(), retry_after: None, already_sent: None }
+        Refusal {
+            cause: self,
+            description: description.into(),
+            retry_after: None,
+            already_sent: None,
+            provider_error: None,
+        }
     }
 }
 

@@ -19,7 +19,7 @@ pub use hs256::sign_with_secret;
 pub use hs256::{hex_mac, verify_with_secret};
 pub use keys::{KeyId, KeyRing, Purpose, generate_key};
 use rand::distr::{Alphanumeric, SampleString};
-pub use secret::{ClientSecret, CodeVerifier, LicenseSecret, ProviderCode, ProviderToken};
+pub use secret::{ClientSecret, CodeVerifier, Credential, LicenseSecret, ProviderCode, ProviderToken};
 use sha2::{Digest as _, Sha256};
 use subtle::ConstantTimeEq;
 pub use token::{Claims, IssueError, OpenError, Opened, is_shaped_like_ours};

@@ -62,5 +62,16 @@ secret! {
     /// An access or refresh token as the provider issued it.
     ProviderToken
 }
+secret! {
+    /// Any secret that was sent to the provider, kept to recognise it in the reply.
+    Credential
+}
+
+impl From<&ProviderToken> for Credential {
+    fn from(token: &ProviderToken) -> Self {
+        Self(token.0.clone())
+    }
+}
+
 sealable!(ProviderCode);
 sealable!(ProviderToken);

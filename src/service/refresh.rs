@@ -97,6 +97,8 @@ impl Proxy {
                 Err(refusal) if refusal.cause == Cause::GrantDead => {
                     if !app.token.has_moved(unsealed.token_host.as_deref(), place) {
                         verdict = refusal;
+                    } else if verdict.cause == Cause::ClientChanged {
+                        verdict.provider_error = refusal.provider_error;
                     }
                 }
                 outcome => return outcome,

@@ -1,5 +1,7 @@
 //! Admits a revoke, and does the I/O that its `Disconnect` asks for.
 
+use std::sync::OnceLock;
+
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::time::timeout;
@@ -11,7 +13,7 @@ use crate::flow::revoke::{Disconnect, Revocable, Revocation, RevokeAnswer, Revok
 use crate::flow::{self, Install, UnsealedToken};
 use crate::memory::{AddressQuota, CallKind, MAX_CALL_TIME, QuotaKey, unix_now};
 use crate::provider::token::Call;
-use crate::rules::{Cause, Identity, Place, Refusal};
+use crate::rules::{Cause, Identity, Place, ProviderError, Refusal};
 use crate::seal::ProviderToken;
 
 /// How many revokes of one install may be under way or waiting.
@@ -46,11 +48,17 @@ impl Proxy {
         let task = self.memory.detached_calls.spawn(async move {
             let _admitted = admitted;
             let _permit = timeout(MAX_CALL_TIME, waiter.wait()).await.map_err(|_| Refusal::timed_out())?;
-            Box::pin(self.carry_out(app, share, Disconnect::new(app, owner, newest, unix_now()))).await
+            let (disconnect, declined) = (Disconnect::new(app, owner, newest, unix_now()), OnceLock::new());
+            let revocation = Box::pin(self.carry_out(app, share, disconnect, &declined)).await?;
+            Ok((revocation, declined.into_inner()))
         });
         let revoking =
             async { task.await.map_err(|_| Cause::Internal.because("The revoke failed inside the proxy."))? };
-        self.wait_for_detached(record, revoking).await
+        let (revocation, declined) = self.wait_for_detached(record, revoking).await?;
+        if let Some(error) = declined {
+            record.findings.note_declined_revoke(error);
+        }
+        Ok(revocation)
     }
 
     /// Whether nothing shows that the token is the caller's, or a token at all.
@@ -66,6 +74,7 @@ impl Proxy {
         app: &'static App,
         (kind, quota_key): (CallKind, QuotaKey),
         mut disconnect: Disconnect<'_>,
+        declined: &OnceLock<ProviderError>,
     ) -> Result<Revocation, Refusal> {
         let (memory, owner) = (&self.memory, &disconnect.owner().clone());
         let (mut step, mut slot) = (disconnect.begin(), None);
@@ -84,7 +93,7 @@ impl Proxy {
                     disconnect.refreshed(self.refresh_for_revoke(app, owner, *unsealed).await)
                 }
                 RevokeStep::Revoke(kind, token) => {
-                    let result = self.revoke_at(app, disconnect.places(), (kind, &token)).await;
+                    let result = self.revoke_at(app, disconnect.places(), (kind, &token), declined).await;
                     disconnect.revoked(result)
                 }
                 RevokeStep::End(ending) => {
@@ -107,19 +116,26 @@ impl Proxy {
         self.memory.refresh(owner, &unsealed, call).outcome().await
     }
 
-    /// Sends a token to the revoke endpoint of each place, and returns the worst of their answers.
+    /// Sends a token to the revoke endpoint of each place, and returns the worst of their answers. The first that
+    /// declines is kept in `declined`, for the log.
     async fn revoke_at(
         &self,
         app: &App,
         places: Vec<Place<'_>>,
         token: (TokenKind, &ProviderToken),
+        declined: &OnceLock<ProviderError>,
     ) -> Result<RevokeAnswer, Refusal> {
         let Some(endpoint) = &app.revoke else {
             return Ok(RevokeAnswer::Declined);
         };
         let answers = join_all(places.into_iter().map(|place| async move {
             let call = Call::revoke(app, endpoint, token, place, unix_now())?;
-            self.outbound.token.send(call, self.config.limits.provider_timeout).await?.revoked(app, unix_now())
+            let reply = self.outbound.token.send(call, self.config.limits.provider_timeout).await?;
+            let answer = reply.revoked(app, unix_now())?;
+            if answer == RevokeAnswer::Declined {
+                declined.get_or_init(|| reply.provider_error(app));
+            }
+            Ok::<_, Refusal>(answer)
         }));
         answers.await.into_iter().try_fold(RevokeAnswer::Gone, |worst, answer| Ok(worst.max(answer?)))
     }

@@ -47,6 +47,11 @@ impl<'a> Issuer<'a> {
 
     /// Handles a token request. Returns the tokens, and the id of the install that they belong to.
     pub async fn token(&self, credentials: &ClientCredentials, grant: TokenGrant) -> Result<(Tokens, String), Refusal> {
+        self.record.findings.note_grant_type(match grant {
+            TokenGrant::Code(_) => "authorization_code",
+            TokenGrant::Refresh(_) => "refresh_token",
+            TokenGrant::Device(_) => "device_code",
+        });
         let (snapshot, client) = self.authenticate(credentials)?;
         if !matches!(grant, TokenGrant::Device(_)) {
             self.count_confidential(&client, InstallQuota::Tokens)?;

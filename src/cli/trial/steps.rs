@@ -282,7 +282,7 @@ impl<'a> Trial<'a> {
         let (head, body) =
             self.outbound.api.forward(self.app, &token, target, call, Arc::new(|| true)).await?.into_parts();
         let body = Limited::new(body, 64 << 10).collect().await.map(|body| body.to_bytes().into()).unwrap_or_default();
-        Ok(Reply { status: head.status, headers: head.headers, body })
+        Ok(Reply { status: head.status, headers: head.headers, body, credentials: Vec::new() })
     }
 
     fn describe(&self, grant: &Grant) -> String {

@@ -33,6 +33,7 @@ pub fn open_refresh_token(
     let (app, token) = (install.app(), token.trim());
     let unsupported = || Cause::Unsupported.because("This app's provider has no refresh tokens.");
     if install.identity().public_client.is_none() && !seal::is_shaped_like_ours(token) {
+        findings.note_raw_token();
         if !app.token.refresh && app.custody == Custody::Site {
             return Err(unsupported());
         }

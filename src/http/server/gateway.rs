@@ -27,7 +27,7 @@ use crate::http::wire::errors::{self, Recipient};
 use crate::http::wire::route::{Audience, Callers, MountedRoute};
 use crate::memory::AddressQuota;
 use crate::net::Stream;
-use crate::rules::{Cause, Refusal};
+use crate::rules::{Cause, Refusal, host_of};
 use crate::seal;
 use crate::service::{Proxy, RequestRecord};
 
@@ -35,6 +35,7 @@ const MAX_TARGET_BYTES: usize = 16 << 10;
 const MAX_HEADER_BYTES: usize = 32 << 10;
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
+const WORDPRESS: &[u8] = b"WordPress/";
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const RENEW: HeaderName = HeaderName::from_static("vestibule-renew");
 /// The content security policy for everything but pages. A browser must not run what a provider's API returns on our
@@ -79,6 +80,8 @@ impl Gateway {
         };
         let cors = Cors::of(&self.proxy.config.allowed_origins, route, request.headers());
         let recipient = Recipient::of(route, request.headers());
+        let user_agent =
+            request.headers().get(header::USER_AGENT).filter(|agent| agent.as_bytes().starts_with(WORDPRESS)).cloned();
         let result = match cors.preflight(&request) {
             Some(response) => Ok(Ok(response)),
             None => AssertUnwindSafe(pin!(self.dispatch(request, &client, route, path, &record))).catch_unwind().await,
@@ -90,6 +93,9 @@ impl Gateway {
             && record.findings.credentials_key().is_none()
         {
             result = self.count_address(&client, AddressQuota::BadCredentials).and(result);
+            if let Some(host) = user_agent.as_ref().and_then(wordpress_host) {
+                record.findings.note_claimed_site(host);
+            }
         }
         let (mut response, refusal) = match result {
             Ok(response) => (response, None),
@@ -172,6 +178,12 @@ impl Gateway {
         }
         self.proxy.count_address(client.address, quota)
     }
+}
+
+/// Reads the site's host from `WordPress/6.1; https://shop.example.com`. When a key is lost or a front end takes the
+/// credentials away, nothing else says which site is failing.
+fn wordpress_host(user_agent: &HeaderValue) -> Option<String> {
+    host_of(user_agent.to_str().ok()?.split("; ").nth(1)?.split(' ').next()?)
 }
 
 fn refuse_oversized_head(request: &Request<Stream>) -> Result<(), Refusal> {

@@ -45,6 +45,10 @@ impl Visit for Line<'_> {
         self.add(field.name(), value);
     }
 
+    fn record_bool(&mut self, field: &Field, value: bool) {
+        self.add(field.name(), value);
+    }
+
     fn record_u64(&mut self, field: &Field, value: u64) {
         self.add(field.name(), value);
     }

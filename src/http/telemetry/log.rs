@@ -1,4 +1,4 @@
-//! One line for each request. It never holds a query, a header or a body.
+//! One line for each request. It never holds a query or a body, and of the headers at most a site's host.
 
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
@@ -58,6 +58,8 @@ impl Drop for RequestLine<'_> {
         let findings = &self.record.findings;
         let (app, install_id) = (findings.app(), findings.install_id());
         let error = refusal.as_ref().map(|refusal| WireError::for_audience(refusal, self.route.audience).error);
+        let provider =
+            refusal.as_ref().and_then(|refusal| refusal.provider_error.as_deref()).or(findings.declined_revoke());
         let milliseconds = |time: Duration| time.as_micros() as f64 / 1000.0;
         // A stranger's path is not worth the risk that it holds a token.
         let path = (self.route.logs_path && install_id.is_some())
@@ -69,16 +71,21 @@ impl Drop for RequestLine<'_> {
                     request_id = self.request_id,
                     method = method_label(&self.method),
                     route = self.route.label.as_str(),
+                    grant_type = findings.grant_type(),
                     path,
                     status,
                     app,
                     install_id,
+                    site = findings.site(),
                     client_id = findings.client_id(),
                     key = findings.credentials_key().map(|key| key.as_str()),
                     token_key = findings.refresh_token_key().map(|key| key.as_str()),
+                    raw_token = findings.raw_token(),
                     error,
                     cause = refusal.as_ref().map(|refusal| <&str>::from(refusal.cause)),
                     detail = refusal.as_ref().map(|refusal| refusal.description.as_ref()),
+                    provider_status = provider.map(|error| error.status),
+                    provider_error = provider.and_then(|error| error.code.as_deref()),
                     duration_ms = milliseconds(self.started.elapsed()),
                     provider_ms = self.record.provider_time().map(milliseconds),
                     "request"

@@ -65,7 +65,8 @@ impl TokenClient {
             body.extend_from_slice(&chunk);
         }
         let body = inflate(response.headers().get(CONTENT_ENCODING).map_or(&[], |label| label.as_bytes()), body)?;
-        Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body })
+        let headers = std::mem::take(response.headers_mut());
+        Ok(Reply { status: response.status(), headers, body, credentials: call.credentials })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod client;
 mod document;
+mod error_code;
 mod error_reply;
 mod expiry;
 mod grant;

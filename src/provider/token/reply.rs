@@ -6,18 +6,17 @@ use hyper::{HeaderMap, StatusCode};
 use serde_json::Value;
 
 use super::document;
+use super::error_code::quotable_code;
 use super::error_reply::ErrorReply;
 use super::grant::take_grant;
 use crate::config::{App, Meaning};
 use crate::flow::Grant;
 use crate::flow::revoke::RevokeAnswer;
-use crate::rules::{Cause, Refusal};
+use crate::rules::{Cause, ProviderError, Refusal};
+use crate::seal::{ClientSecret, Credential};
 
 pub(super) const MAX_REPLY_BYTES: usize = 256 << 10;
 const DEFAULT_RETRY_AFTER: u64 = 30;
-/// Standard error codes that do not tell us what to do, but are safe and useful to quote.
-const QUOTABLE: [&str; 5] =
-    ["invalid_request", "invalid_scope", "invalid_token", "access_denied", "unsupported_token_type"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Operation {
@@ -29,6 +28,8 @@ pub struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
+    /// The secrets that the request carried, which the reply may echo.
+    pub credentials: Vec<Credential>,
 }
 
 impl Reply {
@@ -49,7 +50,7 @@ impl Reply {
             Meaning::AlreadyRevoked | Meaning::TokenExpired => false,
             _ => true,
         };
-        Err(match self.meaning(&error, app, &[], applies) {
+        let refusal = match self.meaning(&error, app, &[], applies) {
             Some((Meaning::DeadGrant, entry)) if operation == Operation::Refresh => {
                 Cause::GrantDead.because(format!("The provider says that the grant has ended ({entry})."))
             }
@@ -57,7 +58,8 @@ impl Reply {
                 Cause::CodeRefused.because(format!("The provider refused the code ({entry})."))
             }
             other => self.not_about_the_token(other, &error, now),
-        })
+        };
+        Err(self.with_code(refusal, app))
     }
 
     pub fn revoked(&self, app: &App, now: u64) -> Result<RevokeAnswer, Refusal> {
@@ -81,8 +83,29 @@ impl Reply {
             {
                 Ok(RevokeAnswer::Declined)
             }
-            other => Err(self.not_about_the_token(other, &error, now)),
+            other => Err(self.with_code(self.not_about_the_token(other, &error, now), app)),
         }
+    }
+
+    /// Returns what may be logged of a refusal. In a reply that claims success, `code` may be anything, and is left out.
+    pub fn provider_error(&self, app: &App) -> ProviderError {
+        let document = self.document();
+        let is_a_failure = !self.reports_success(&document) || document::hints_at_failure(&document);
+        let credentials = self.credentials.iter().map(Credential::expose);
+        let credentials = credentials.chain(app.secrets.iter().map(ClientSecret::expose));
+        ProviderError {
+            status: self.status.as_u16(),
+            code: quotable_code(&document, credentials).filter(|_| is_a_failure),
+        }
+    }
+
+    /// Adds the provider's status and code to a refusal.
+    fn with_code(&self, mut refusal: Refusal, app: &App) -> Refusal {
+        let error = self.provider_error(app);
+        if let Some(code) = error.code.as_ref().filter(|code| !refusal.description.contains(*code)) {
+            refusal.description = format!("{refusal} Its code is {code}.").into();
+        }
+        Refusal { provider_error: Some(Box::new(error)), ..refusal }
     }
 
     fn reports_success(&self, document: &Value) -> bool {
@@ -122,10 +145,7 @@ impl Reply {
             None if error.is_empty() => (Cause::ProviderFailed, "no usable reply"),
             None => (
                 if self.status.is_client_error() { Cause::UnlistedError } else { Cause::ProviderFailed },
-                QUOTABLE
-                    .into_iter()
-                    .find(|code| error.has_code(code))
-                    .unwrap_or("an error that the app's settings do not list"),
+                "an error that the app's settings do not list",
             ),
         };
         let refusal = cause.because(format!("The provider answered with status {} and {what}.", self.status.as_u16()));

@@ -14,7 +14,7 @@ use crate::flow::VerifiedCode;
 use crate::flow::revoke::TokenKind;
 use crate::provider::transport::authorization;
 use crate::rules::{Cause, Endpoint, Place, Refusal};
-use crate::seal::{self, ClientSecret, CodeVerifier, ProviderToken};
+use crate::seal::{self, ClientSecret, CodeVerifier, Credential, ProviderToken};
 
 /// A request to a token endpoint, ready to send.
 pub struct Call {
@@ -22,6 +22,8 @@ pub struct Call {
     pub(super) url: Url,
     pub(super) headers: HeaderMap,
     pub(super) body: String,
+    /// The secrets that it carries, apart from those in the app's settings.
+    pub(super) credentials: Vec<Credential>,
 }
 
 type Fields<'a> = Vec<(&'a str, Cow<'a, str>)>;
@@ -46,7 +48,9 @@ impl Call {
     ) -> Result<Self, Refusal> {
         let request = CallBuilder { app, step: Step::LongLived, place, now };
         let fields = vec![("access_token", token.expose().into())];
-        request.for_tokens(url, fields, &[&app.token.long_lived_params], app.token.client_auth)
+        Ok(request
+            .for_tokens(url, fields, &[&app.token.long_lived_params], app.token.client_auth)?
+            .carrying([token.into()]))
     }
 
     // RFC 6749 §6
@@ -55,7 +59,7 @@ impl Call {
         let fields =
             vec![("grant_type", "refresh_token".into()), (settings.refresh_with.into(), token.expose().into())];
         let extra = [&settings.token_params[..], &settings.refresh_params];
-        request.for_tokens(&settings.refresh_url, fields, &extra, settings.client_auth)
+        Ok(request.for_tokens(&settings.refresh_url, fields, &extra, settings.client_auth)?.carrying([token.into()]))
     }
 
     // RFC 7009 §2.1, and its variations
@@ -80,13 +84,18 @@ impl Call {
             fields.push(("token_type_hint", hint.into()));
         }
         let fields = request.complete(&mut call, fields, &[&revoke.revoke_params], revoke.revoke_auth)?;
-        Ok(call.with_body(revoke.revoke_body, &fields))
+        Ok(call.with_body(revoke.revoke_body, &fields).carrying([token.into()]))
     }
 
     pub(super) fn new(method: Method, url: &Url, mut headers: HeaderMap) -> Self {
         headers.entry(ACCEPT).or_insert(HeaderValue::from_static("application/json"));
         headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("identity"));
-        Self { method, url: url.clone(), headers, body: String::new() }
+        Self { method, url: url.clone(), headers, body: String::new(), credentials: Vec::new() }
+    }
+
+    fn carrying(mut self, credentials: impl IntoIterator<Item = Credential>) -> Self {
+        self.credentials.extend(credentials);
+        self
     }
 
     pub(super) fn authorize(&mut self, scheme: &str, credentials: &str) -> Result<(), Refusal> {
@@ -130,7 +139,9 @@ impl<'a> CallBuilder<'a> {
         let standard = [("grant_type", "authorization_code"), ("code", code), ("redirect_uri", &app.redirect_uri)];
         let fields = standard.into_iter().chain(verifier.map(|verifier| ("code_verifier", verifier)));
         let fields = fields.map(|(name, value)| (name, value.into())).collect();
-        self.for_tokens(&settings.token_url, fields, &[&settings.token_params, &settings.code_params], style)
+        let call =
+            self.for_tokens(&settings.token_url, fields, &[&settings.token_params, &settings.code_params], style)?;
+        Ok(call.carrying(verifier.into_iter().chain([code]).map(Credential::new)))
     }
 
     fn for_tokens(
@@ -181,13 +192,15 @@ impl<'a> CallBuilder<'a> {
             RevokeAuth::Post => id_and(vec![("client_secret", secret()?.into())]),
             RevokeAuth::Basic | RevokeAuth::BasicRaw | RevokeAuth::BasicSecret => {
                 let pair = secret().map(|_| self.app.basic_credentials(style).unwrap_or_default())?;
-                call.authorize("Basic", &STANDARD.encode(pair)).map(|()| Fields::new())
+                let pair = Credential::new(STANDARD.encode(pair));
+                call.credentials.push(pair.clone());
+                call.authorize("Basic", pair.expose()).map(|()| Fields::new())
             }
-            RevokeAuth::SignedSecret => id_and(vec![("client_secret", self.assertion()?.into())]),
+            RevokeAuth::SignedSecret => id_and(vec![("client_secret", self.assertion(call)?.into())]),
             // RFC 7523 §2.2
             RevokeAuth::PrivateKeyJwt => id_and(vec![
                 ("client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer".into()),
-                ("client_assertion", self.assertion()?.into()),
+                ("client_assertion", self.assertion(call)?.into()),
             ]),
             RevokeAuth::ClientHeader => call.authorize("Client", secret()?).and(id_and(Fields::new())),
             RevokeAuth::ClientId => id_and(Fields::new()),
@@ -195,7 +208,7 @@ impl<'a> CallBuilder<'a> {
         }
     }
 
-    fn assertion(&self) -> Result<String, Refusal> {
+    fn assertion(&self, call: &mut Call) -> Result<String, Refusal> {
         let Self { app, place, now, .. } = *self;
         let key = app.assertion.private_key.as_ref();
         let key = key.ok_or_else(|| Cause::ClientRefused.because("The app has no private_key."))?;
@@ -216,6 +229,8 @@ impl<'a> CallBuilder<'a> {
         for (name, value) in &app.assertion.assertion_claims {
             claims.insert(name.clone(), place.fill(value)?.into());
         }
-        Ok(key.sign(app.assertion.private_key_id.as_deref(), claims)?)
+        let assertion = key.sign(app.assertion.private_key_id.as_deref(), claims)?;
+        call.credentials.push(Credential::new(&assertion));
+        Ok(assertion)
     }
 }

@@ -22,6 +22,56 @@ async fn each_request_has_one_line_with_its_precise_cause() {
 }
 
 #[tokio::test]
+async fn a_line_names_the_site_and_the_providers_code() {
+    let (provider, proxy) = start("metrics_listen = \"127.0.0.1:0\"", "").await;
+    let connection = proxy.connected(&provider).await;
+    for (status, body, code) in [
+        (
+            400,
+            json!({ "error": "admin_policy_enforced", "error_description": "Prose" }),
+            json!("admin_policy_enforced"),
+        ),
+        (400, json!({ "error": { "code": 190, "message": "Prose" } }), json!("190")),
+        (503, json!({ "error": "Prose with spaces", "code": "OAUTH.Down-1" }), json!("OAUTH.Down-1")),
+        (429, json!({ "error": "invalid_refresh_token" }), json!("invalid_refresh_token")),
+        (400, json!({ "error": "x".repeat(65), "message": "Prose" }), Value::Null),
+        (400, json!({ "error": "Prose\nforged" }), Value::Null),
+        (200, json!({ "code": "Prose" }), Value::Null),
+    ] {
+        provider.next(Act::answer(status, body));
+        let reply = proxy.refresh(&connection).await;
+        let line = proxy.line_of(&reply).await;
+        assert_eq!((text(&line, "site"), &line["provider_status"]), ("shop.example.com", &json!(status)));
+        assert_eq!(line["provider_error"], code);
+        reply.says(code.as_str().unwrap_or_default());
+    }
+    provider.next(Act::answer(400, json!({ "error": "unsupported_token_type" })));
+    let declined = proxy.revoke(&connection, "refresh_token").await;
+    assert_eq!(
+        (declined.status, text(&proxy.line_of(&declined).await, "provider_error")),
+        (200, "unsupported_token_type")
+    );
+    assert!(!proxy.log().contains("Prose") && !proxy.metrics().await.contains("admin_policy"));
+}
+
+#[tokio::test]
+async fn a_line_marks_a_raw_token_and_names_a_wordpress_site_whose_credentials_fail() {
+    let (provider, proxy) = start("", "").await;
+    let mut connection = proxy.connected(&provider).await;
+    let as_wordpress = async |connection: &Connection| {
+        let request =
+            proxy.refresh_request(connection).header("user-agent", "WordPress/6.1; https://Other.example/blog");
+        let line = proxy.line_of(&send(request).await).await;
+        (line["site"].clone(), line["raw_token"].clone())
+    };
+    assert_eq!(as_wordpress(&connection).await, (json!("shop.example.com"), Value::Null));
+    connection.tokens["refresh_token"] = json!("the-providers-own");
+    assert_eq!(as_wordpress(&connection).await, (json!("shop.example.com"), json!(true)));
+    connection.install = Value::Null;
+    assert_eq!(as_wordpress(&connection).await, (json!("other.example"), Value::Null));
+}
+
+#[tokio::test]
 async fn the_readable_format_keeps_outside_text_on_its_line() {
     let (provider, proxy) = start("log_format = \"text\"", CUSTODY).await;
     let connection = proxy.connected(&provider).await;

@@ -8,7 +8,7 @@ const EVERYTHING: &str = "log_level = \"trace\"\nmetrics_listen = \"127.0.0.1:0\
 
 fn hostile_replies() -> Vec<Act> {
     vec![
-        Act::answer(400, json!({ "error": "MARKED", "error_description": format!("{CLIENT_SECRET} is wrong") })),
+        Act::answer(400, json!({ "error": CLIENT_SECRET, "error_description": format!("{CLIENT_SECRET} is wrong") })),
         Act::answer(401, json!({ "error": "invalid_client", "error_description": CLIENT_SECRET })),
         Act::answer(500, format!("<html>{CLIENT_SECRET}</html>")),
         Act::answer(200, r#"{"access_token": "MARKED-cut-short"#),
@@ -106,6 +106,46 @@ async fn no_secret_reaches_json_logs_metrics_errors_or_urls() {
 #[tokio::test]
 async fn no_secret_reaches_readable_logs() {
     assert_nothing_leaks("text", "client_auth = \"basic\"\nmax_state_length = 200").await;
+}
+
+#[tokio::test]
+async fn a_credential_that_the_provider_echoes_as_its_error_code_is_left_out() {
+    let (provider, proxy) = start("", "client_auth = \"basic\"\ntoken_params = { api_key = \"partner-key-1\" }").await;
+    let connection = proxy.connected(&provider).await;
+    let (approved, refresh, revoke) = (
+        async || proxy.approved(&provider, &connection.install).await,
+        async || proxy.refresh(&connection).await,
+        async || proxy.revoke(&connection, "refresh_token").await,
+    );
+    let as_code = |credential: &str| {
+        let part = &credential[credential.len() - 9..credential.len() - 1];
+        [
+            json!({ "error": format!("bad.{}", part.to_uppercase()) }),
+            json!({ "error": { "code": part } }),
+            json!({ "code": part }),
+        ]
+    };
+    let assert_is_left_out = async |reply: Reply| {
+        let line = proxy.line_of(&reply).await;
+        assert!(line["provider_status"] == 401 && line["provider_error"].is_null(), "{line}");
+        assert!(!reply.body.contains("Its code"), "{reply:?}");
+    };
+
+    provider.next(Act::answer(503, ""));
+    refresh().await;
+    let (token, basic) =
+        (provider.last().field("refresh_token").unwrap(), provider.last().header("authorization").to_owned());
+    for echo in
+        [token.as_str(), CLIENT_SECRET, "partner-key-1", basic.trim_end_matches('=')].into_iter().flat_map(as_code)
+    {
+        provider.next(Act::answer(401, &echo));
+        assert_is_left_out(refresh().await).await;
+        provider.next(Act::answer(401, &echo));
+        assert_is_left_out(revoke().await).await;
+    }
+    let request = approved().await;
+    provider.next(Act::answer(401, &as_code(text(&request, "code"))[0]));
+    assert_is_left_out(proxy.post("/token", &connection.install, request).await).await;
 }
 
 #[tokio::test]
