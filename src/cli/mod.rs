@@ -8,6 +8,7 @@ mod install;
 #[cfg(feature = "demo")]
 mod manual;
 mod providers;
+mod report;
 mod serve;
 mod trial;
 #[cfg(feature = "demo")]
@@ -52,6 +53,10 @@ enum Command {
     /// Write a WordPress plugin that connects through one of your apps
     #[cfg(feature = "demo")]
     Wordpress(wordpress::Options),
+    /// Read the log, and say which sites are failing and why
+    ///
+    /// For example: journalctl -u vestibule -o cat | vestibule report
+    Report(report::Options),
     /// Print a new key for the `keys` setting
     Keygen,
     /// Manage installs
@@ -115,6 +120,7 @@ pub fn run() -> ExitCode {
         Command::Serve(settings) => serve::run(&settings),
         #[cfg(feature = "demo")]
         Command::Wordpress(options) => wordpress::run(&options),
+        Command::Report(options) => report::run(&options),
         Command::Keygen => Ok(seal::generate_key() + "\n"),
         Command::Install(command) => install::run(command),
         Command::Inspect(options) => inspect::run(&options),

@@ -67,6 +67,7 @@ pub enum Cause {
     DeviceFlowOff,
     SiteNotAllowed,
     LicenseRefused,
+    RawTokenRefused,
     ApiNotAllowed,
     UnknownApp,
 

@@ -104,7 +104,7 @@ impl WireError {
             BadSession => (401, "invalid_session", "reload"),
             Blocked => (403, "install_blocked", "contact_vendor"),
             EnrollmentClosed | HandoffOff | StandardOauthOff | DeviceFlowOff | SiteNotAllowed | LicenseRefused
-            | ApiNotAllowed => (403, "not_allowed", "contact_vendor"),
+            | RawTokenRefused | ApiNotAllowed => (403, "not_allowed", "contact_vendor"),
             UnknownApp => (403, "unknown_app", "contact_vendor"),
             NoRoute => (404, "not_found", "fix_request"),
             WrongMethod => (405, "method_not_allowed", "fix_request"),

@@ -3,5 +3,6 @@
 mod advice;
 mod commands;
 mod init;
+mod report;
 mod settings;
 mod wordpress;

@@ -67,6 +67,14 @@ impl Run {
         String::from_utf8(output.stdout).unwrap()
     }
 
+    /// Runs a command with a file of the folder as its standard input.
+    #[track_caller]
+    pub fn piped(&self, file: &str, arguments: &[&str]) -> String {
+        let output = self.command().args(arguments).stdin(File::open(self.path(file)).unwrap()).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    }
+
     #[track_caller]
     pub fn fails(&self, arguments: &[&str]) -> String {
         // A `serve` that wrongly starts must neither hang the test nor listen beyond loopback.
