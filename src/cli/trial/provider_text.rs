@@ -37,7 +37,7 @@ pub fn as_entry(reply: &Reply, secrets: &[String]) -> Option<String> {
         (Some(code), Some(phrase)) if VAGUE.contains(&code) || code.contains(' ') => format!("{code}: {phrase}"),
         (Some(code), _) if !VAGUE.contains(&code) => code.to_owned(),
         (None, Some(phrase)) => format!("*: {phrase}"),
-        _ => return None,
+        _ => return reply.bare_status(),
     };
     Some(cleaned(&entry, secrets).split(HIDDEN).next()?.trim().to_owned())
 }

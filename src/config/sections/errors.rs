@@ -52,7 +52,7 @@ pub enum Meaning {
     DeadGrant,
 }
 
-/// One entry: `code`, `code: phrase` or `*: phrase`.
+/// One entry: `code`, `code: phrase`, `*: phrase`, or a code such as `status 400` for a reply with no body.
 pub struct ErrorRule {
     pub meaning: Meaning,
     /// As the vendor wrote it. Errors quote this, and never the provider's own text.

@@ -26,14 +26,15 @@ enum Rank {
 }
 
 /// Every value in a reply that could be its code or hold a phrase, in lower case.
-#[derive(Default)]
 pub struct ErrorReply {
     values: Vec<String>,
+    /// Such as `status 400`, if the reply says nothing else.
+    bare_status: Option<String>,
 }
 
 impl ErrorReply {
-    pub fn of(document: &Value) -> Self {
-        let mut reply = Self::default();
+    pub fn of(document: &Value, bare_status: Option<String>) -> Self {
+        let mut reply = Self { values: Vec::new(), bare_status };
         reply.collect("", document);
         reply
     }
@@ -54,8 +55,9 @@ impl ErrorReply {
         self.values.is_empty()
     }
 
-    pub fn has_code(&self, code: &str) -> bool {
-        self.values.contains(&code.to_lowercase())
+    fn has_code(&self, code: &str) -> bool {
+        let code = code.to_lowercase();
+        self.values.iter().chain(&self.bare_status).any(|value| *value == code)
     }
 
     /// Returns the best match among the meanings for which `apply` holds, and the entry that matched.

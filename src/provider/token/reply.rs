@@ -37,6 +37,12 @@ impl Reply {
         document::parse(&self.body)
     }
 
+    /// Returns the entry of the error lists that names this reply's status, if it is an error with nothing in its body.
+    pub fn bare_status(&self) -> Option<String> {
+        let is_bare = !self.status.is_success() && matches!(self.body.trim_ascii(), b"" | b"{}");
+        is_bare.then(|| format!("status {}", self.status.as_u16()))
+    }
+
     pub fn grant(&self, app: &App, operation: Operation, now: u64) -> Result<Grant, Refusal> {
         let mut document = self.document();
         if self.reports_success(&document)
@@ -44,7 +50,7 @@ impl Reply {
         {
             return Ok(grant);
         }
-        let error = ErrorReply::of(&document);
+        let error = ErrorReply::of(&document, self.bare_status());
         let applies = |meaning| match meaning {
             Meaning::BadCode => operation == Operation::Exchange,
             Meaning::AlreadyRevoked | Meaning::TokenExpired => false,
@@ -71,7 +77,7 @@ impl Reply {
         // With a 401, `invalid_token` is about how we authenticated.
         let built_in: &[_] =
             if self.status == StatusCode::BAD_REQUEST { &[("invalid_token", Meaning::AlreadyRevoked)] } else { &[] };
-        let error = ErrorReply::of(&document);
+        let error = ErrorReply::of(&document, self.bare_status());
         match self.meaning(&error, app, built_in, |meaning| meaning != Meaning::BadCode) {
             Some((Meaning::DeadGrant | Meaning::AlreadyRevoked, _)) => Ok(RevokeAnswer::Gone),
             Some((Meaning::TokenExpired, _)) => Ok(RevokeAnswer::Expired),

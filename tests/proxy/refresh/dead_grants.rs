@@ -134,6 +134,22 @@ async fn codes_and_phrases_are_found_anywhere_but_in_a_page() {
 }
 
 #[tokio::test]
+async fn a_bare_status_matches_only_a_reply_that_says_nothing_else() {
+    for (status, body, expected) in [
+        (400, "", RECONNECT),
+        (400, "{}\n", RECONNECT),
+        (401, "", RETRY),
+        (400, "<html>Bad request</html>", RETRY),
+        (400, r#"{"error":"invalid_request"}"#, RETRY),
+        (503, "", RETRY),
+        (200, "", RETRY),
+    ] {
+        refresh_fails(r#"reconnect_errors = ["Status 400", "status 503", "status 200"]"#, status, body, expected).await;
+    }
+    refresh_fails("", 400, "", RETRY).await;
+}
+
+#[tokio::test]
 async fn a_star_needs_a_phrase() {
     let provider = Provider::start().await;
     for entry in ["*", "*: "] {
