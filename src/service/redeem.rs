@@ -49,11 +49,12 @@ impl Proxy {
         let tokens =
             grant.and_then(|grant| flow::tokens::issue_tokens(&self.snapshot(), install, grant, verified.context()));
         match tokens {
+            Ok(tokens) => Ok(Tokens { default_scope: Some(app.scopes.join(" ")), ..tokens }),
             Err(refusal) if refusal.cause == Cause::ProviderUnreachable => {
                 self.release_code(verified).await;
                 Err(refusal)
             }
-            tokens => tokens.map_err(|refusal| Refusal { already_sent: Some(Sent::Code), ..refusal }),
+            Err(refusal) => Err(Refusal { already_sent: Some(Sent::Code), ..refusal }),
         }
     }
 

@@ -79,6 +79,8 @@ pub struct Tokens {
     pub expires_in: Option<u64>,
     pub refresh_token: Option<String>,
     pub scope: Option<String>,
+    /// The app's scopes, in the reply to a code.
+    pub default_scope: Option<String>,
     pub webhook_secret: Option<String>,
     pub extra: Map<String, Value>,
     pub callback_params: BTreeMap<String, String>,
@@ -154,6 +156,7 @@ pub fn issue_tokens(
         expires_in: grant.expires_in,
         refresh_token: refresh_token.transpose()?,
         scope,
+        default_scope: None,
         webhook_secret: grant.webhook_secret,
         extra,
         callback_params: context.params.clone(),

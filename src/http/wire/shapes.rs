@@ -194,6 +194,8 @@ pub struct Tokens {
     refresh_token: Option<String>,
     /// The granted scopes, separated by spaces.
     pub scope: Option<String>,
+    /// The scopes that a flow asks for if it names none, to compare with `scope`. A refresh does not repeat them.
+    default_scope: Option<String>,
     /// For checking the provider's webhooks, where it sends one.
     webhook_secret: Option<String>,
     /// The other fields of the provider's reply.
@@ -215,6 +217,7 @@ impl From<flow::Tokens> for Tokens {
             expires_in: tokens.expires_in.map(|seconds| seconds.try_into().unwrap_or(i32::MAX)),
             refresh_token: tokens.refresh_token,
             scope: tokens.scope.filter(|scope| !scope.is_empty()),
+            default_scope: tokens.default_scope.filter(|scope| !scope.is_empty()),
             webhook_secret: tokens.webhook_secret,
             account: tokens.account,
             shared_revoke: tokens.shared_revoke.then_some(true),

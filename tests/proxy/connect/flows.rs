@@ -157,3 +157,12 @@ async fn a_code_that_never_left_can_be_tried_again() {
         proxy.exchange(request.clone()).await.refused("502 provider_unavailable retry").says("could not be reached");
     }
 }
+
+#[tokio::test]
+async fn the_first_reply_says_which_scopes_a_flow_asks_for_by_default() {
+    let (provider, proxy) = start("", "required_scopes = [\"offline_access\"]").await;
+    let connection = proxy.connected(&provider).await;
+    assert_eq!(connection.tokens["default_scope"], "read write");
+    assert_eq!(proxy.exchange(proxy.handed_off(&provider).await).await.ok()["default_scope"], "read write");
+    assert_eq!(proxy.refresh(&connection).await.ok()["default_scope"], Value::Null);
+}
