@@ -1,6 +1,7 @@
 //! Standard OAuth's requests. Each settles who the client is, and then joins the use case that sites have too.
 
 use super::{Proxy, RequestRecord};
+use crate::flow::refresh::refuse_raw_token;
 use crate::flow::revoke::Revocation;
 use crate::flow::standard::{self, AuthMethod, Client, ClientCredentials, CodeGrant, Registration};
 use crate::flow::{Entrance, Install, Snapshot, Tokens};
@@ -65,6 +66,11 @@ impl<'a> Issuer<'a> {
             }
             TokenGrant::Device(code) => Box::pin(self.poll(client, &code)).await,
             TokenGrant::Refresh(token) => {
+                if let Client::Public(app, ..) = client
+                    && !seal::is_shaped_like_ours(token.trim())
+                {
+                    return Err(refuse_raw_token(&self.record.findings, app));
+                }
                 let install = standard::owner_of(&snapshot, &self.record.findings, client, "refresh_token", &token)?;
                 snapshot.admit(install.app(), install.identity())?;
                 self.count_public(&install, InstallQuota::Tokens)?;

@@ -11,7 +11,7 @@ pub use step::{Lease, Refresh, RefreshResult, RefreshStep};
 use super::unseal::{open_sealed_refresh, raw_token};
 use super::{Findings, Grant, Install, Snapshot, UnsealedToken};
 use crate::claims::{GrantContext, SealedRefresh};
-use crate::config::Custody;
+use crate::config::{App, Custody};
 use crate::rules::{Cause, Refusal};
 use crate::seal;
 
@@ -42,6 +42,9 @@ pub fn open_refresh_token(
                 raw_token("refresh_token", token)?,
                 GrantContext::default(),
             )));
+        }
+        if !app.accept_raw_refresh_tokens {
+            return Err(refuse_raw_token(findings, app));
         }
     }
     let SealedRefresh {
@@ -75,5 +78,19 @@ pub fn open_refresh_token(
     match access_expires_at.map(|expiry| expiry.saturating_sub(snapshot.now)) {
         Some(0) => Err(Cause::GrantDead.because("The provider's token has expired, and it gave no refresh token.")),
         remaining => Ok(RefreshPlan::Reseal(Grant { token_host, ..Grant::bare(token, remaining) }, context)),
+    }
+}
+
+/// Refuses a refresh token that is not one of ours. Where the app takes those, only a public client is refused.
+pub fn refuse_raw_token(findings: &Findings, app: &App) -> Refusal {
+    findings.note_raw_token();
+    match app.accept_raw_refresh_tokens {
+        // Not `invalid_grant`, or the client's library would drop a token that can still be moved in.
+        true => Cause::RawTokenRefused.because(
+            "A client with no secret cannot refresh the provider's own token. Register with a secret, and refresh with that.",
+        ),
+        false => Cause::TokenInvalid.because(
+            "`refresh_token` was not issued by this proxy, and the app does not have accept_raw_refresh_tokens.",
+        ),
     }
 }

@@ -141,7 +141,7 @@ routes!(impl StandardRoutes {
     ///
     /// RFC 6749. Only `invalid_grant` means that the tokens should be dropped.
     #[oai(path = "/oauth/:app/token", method = "post", operation_id = "oauthToken", tag = "Tag::Standard")]
-    #[route(OF_A_CLIENT.redeeming_a_code().refuses(&[CALLS_PROVIDER, OF_A_POLL, &[Cause::Blocked, Cause::GrantDead, Cause::UnknownGrantType]]))]
+    #[route(OF_A_CLIENT.redeeming_a_code().refuses(&[CALLS_PROVIDER, OF_A_POLL, &[Cause::Blocked, Cause::RawTokenRefused, Cause::GrantDead, Cause::UnknownGrantType]]))]
     async fn token(&self, request: &Request, body: Body<OauthTokenRequest>) -> Result<Json<OauthTokens>> {
         let OauthTokenRequest { grant_type, code, redirect_uri, code_verifier, refresh_token, .. } = body.0;
         let OauthTokenRequest { device_code, client_id, client_secret, .. } = body.0;

@@ -5,3 +5,4 @@ mod fault_run;
 mod key_rotation;
 mod pacing;
 mod races;
+mod switching;
