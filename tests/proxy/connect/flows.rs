@@ -22,7 +22,7 @@ async fn a_site_connects_by_signed_context() {
     assert!(!tokens["refresh_token"].take().as_str().unwrap().contains("MARKED"));
     let expected = json!({
         "access_token": "MARKED-access-2", "token_type": "Bearer", "custody": "site", "expires_in": 7200,
-        "refresh_token": null, "scope": "read write", "extra": { "created_at": 1710000000 },
+        "refresh_token": null, "scope": "read write", "default_scope": "read write", "extra": { "created_at": 1710000000 },
     });
     assert_eq!(tokens, expected);
 }

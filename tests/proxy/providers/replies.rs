@@ -56,7 +56,7 @@ async fn reads_every_shape_of_success() {
         let (provider, proxy) = speaking_as(preset).await;
         let mislabelled = Act::Answer(200, vec![("content-type", "text/html".into())], body.into());
         let mut tokens = redeem(&proxy, &provider, mislabelled).await.ok();
-        let mut whole = json!({ "access_token": "t", "token_type": "Bearer", "custody": "site", "install": tokens["install"].take() });
+        let mut whole = json!({ "access_token": "t", "token_type": "Bearer", "custody": "site", "default_scope": "read write", "install": tokens["install"].take() });
         whole.as_object_mut().unwrap().extend(expected.as_object().unwrap().clone());
         whole["install"].take();
         assert_eq!(tokens, whole, "{body}");
