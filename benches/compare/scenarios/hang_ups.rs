@@ -8,6 +8,7 @@ use futures_util::future::join_all;
 use serde_json::json;
 
 use crate::provider::{STALLS, STALLS_LATER};
+use crate::report::table;
 use crate::servers::{CALLBACK, Kind, Lab, Link, PROXY_CUSTODY, Server, Setup};
 use crate::sites::{Site, bearer, json_of, new_code};
 use crate::wire::{Wire, get_request, post_request};
@@ -30,6 +31,7 @@ enum Routes {
 const ALL: &[Routes] = &[Routes::Revokes, Routes::Refreshes, Routes::Codes, Routes::Api, Routes::Others];
 
 pub async fn run(lab: &Lab) {
+    table(&["Vestibule after", "Peak memory, MB"]);
     let setup = Setup { default_limits: true, every_route: true, ..PROXY_CUSTODY };
     for (what, routes) in [("revoking", &ALL[..1]), ("refreshing", &ALL[1..2]), ("on every route", ALL)] {
         let server = lab.start(Kind::Vestibule(setup), Link::Plain).await;

@@ -17,7 +17,6 @@ pub async fn run(lab: &Lab) {
     many_installs(lab, with_devices, Work::EveryTable, "each with an entry in every table").await;
     many_connections(lab).await;
     downloads(lab).await;
-    super::hang_ups::run(lab).await;
 }
 
 async fn many_installs(lab: &Lab, kind: Kind, work: Work<'_>, what: &str) {

@@ -24,6 +24,7 @@ pub enum Scenario {
     Neighbours,
     Idle,
     Memory,
+    HangUps,
 }
 
 impl Scenario {
@@ -39,6 +40,7 @@ impl Scenario {
             Self::Neighbours => neighbours::run(lab).await,
             Self::Idle => idle::run(lab).await,
             Self::Memory => memory::run(lab).await,
+            Self::HangUps => hang_ups::run(lab).await,
         }
     }
 }
