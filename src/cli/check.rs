@@ -35,6 +35,9 @@ pub fn run(settings: &Settings) -> CommandResult {
     for (slug, settings) in &effective {
         writeln!(report, "\n[apps.{slug}]")?;
         writeln!(report, "Register this redirect URI: {}", config.apps[slug].redirect_uri)?;
+        if let Some(note) = config.apps[slug].forwarding_note() {
+            writeln!(report, "{note}")?;
+        }
         writeln!(report, "Who can connect: {}", who_can_connect(&config.apps[slug]))?;
         if config.apps[slug].standard_oauth {
             writeln!(report, "Give standard OAuth clients this issuer: {}", config.apps[slug].issuer_url)?;

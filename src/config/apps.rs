@@ -117,18 +117,24 @@ fn refuse_shared_callback(apps: &[App]) -> Read<()> {
         let authorize_url = app.authorize.base_url.split('?').next().map(str::to_owned);
         (authorize_url, app.token.token_url.default_url().clone())
     };
-    let mut sharing = apps.iter().filter(|app| !app.own_callback);
-    let Some(first) = sharing.next() else {
-        return Ok(());
-    };
-    match sharing.find(|app| provider(app) != provider(first)) {
-        None => Ok(()),
-        Some(other) => Err(ConfigError::new(
-            format!("apps.{}.own_callback", other.slug),
-            format!("apps {} and {} have different providers but would share /callback", first.slug, other.slug),
-            "set own_callback = true on the newer of the two, and register /callback/NAME at its provider",
-        )),
+    let addresses = |app: &App| [app.callback_url.clone(), app.redirect_uri.clone()];
+    for (position, other) in apps.iter().enumerate() {
+        for first in apps[..position].iter().filter(|first| provider(first) != provider(other)) {
+            let (setting, what, fix) = if first.callback_url == other.callback_url {
+                let fix =
+                    "set own_callback = true on the newer of the two, and register /callback/NAME at its provider";
+                ("own_callback", "/callback", fix)
+            } else if addresses(first).iter().any(|address| addresses(other).contains(address)) {
+                ("redirect_uri", "a redirect URI", "give each provider an address of its own")
+            } else {
+                continue;
+            };
+            let cause =
+                format!("apps {} and {} have different providers but would share {what}", first.slug, other.slug);
+            return Err(ConfigError::new(format!("apps.{}.{setting}", other.slug), cause, fix));
+        }
     }
+    Ok(())
 }
 
 /// A licensed client must have no free entrance, in its own app or in another that uses the same client.

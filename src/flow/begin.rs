@@ -271,7 +271,7 @@ fn check_return_names(entrance: Entrance, field: &str, callback: &CallbackUrl, p
 
 /// Builds the Cancel link. It sends a denial through `/callback`, which ends the flow.
 fn cancel_url(app: &App, place: Place, state: &str) -> Result<String, Refusal> {
-    let mut url = app.redirect_uri.clone();
+    let mut url = app.callback_url.clone();
     append_query(&mut url, "error", "access_denied");
     append_query(&mut url, "state", state);
     if let Some(issuer) = &app.authorize.issuer {

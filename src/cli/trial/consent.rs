@@ -50,8 +50,11 @@ pub async fn obtain(
     );
     let begun = begun.map_err(|refusal| refusal.description.replace("`account`", "--account"))?;
 
-    let caught = listen(&app.redirect_uri).await;
+    let caught = listen(&app.callback_url).await;
     console.say(format_args!("The provider must have this redirect URI: {}\n", app.redirect_uri));
+    if let Some(note) = app.forwarding_note() {
+        console.say(format_args!("{note}\n"));
+    }
     console.say(format_args!("Open {}\n", begun.provider_url));
     console.say(match caught {
         Some(_) => {

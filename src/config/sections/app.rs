@@ -58,7 +58,10 @@ settings! {
         api_allow: Vec<ApiRule> = phrases().each("\"GET /orders/**\"", ApiRule::parse);
         /// Uses `/callback/NAME` as the redirect URI. Only one provider may use plain `/callback`.
         own_callback: bool = flag(false);
-        /// Takes the provider's own refresh tokens, for [moving sites in](../run/operations.md#moving-sites-in).
+        /// A redirect URI that is already registered at the provider, for [switching](../build/switching.md#one-redirect-uri).
+        /// Whatever answers there must send each callback on to the proxy's own.
+        redirect_uri: String, default "the proxy's own" = registered_uri().or_else(|| callback_url(public_url, &slug, own_callback));
+        /// Takes the provider's own refresh tokens, for [switching from your own relay](../build/switching.md).
         accept_raw_refresh_tokens: bool = flag(false);
     }
     derived {
@@ -66,10 +69,8 @@ settings! {
         slug: String = slug;
         /// Sealed into tokens, to notice a change of `client_id` before the provider does.
         client_fingerprint: String = seal::fingerprint(&client_id);
-        redirect_uri: String = match own_callback {
-            true => format!("{}/callback/{slug}", public_url.as_str()),
-            false => format!("{}/callback", public_url.as_str()),
-        };
+        /// The proxy's own callback. It differs from `redirect_uri` only if that is set.
+        callback_url: String = callback_url(public_url, &slug, own_callback);
         /// As a standard OAuth server.
         issuer_url: String = format!("{}/oauth/{slug}", public_url.as_str());
         via_url: String = format!("{}/via/{slug}", public_url.as_str());
@@ -96,6 +97,12 @@ impl App {
         self.client_secret.as_ref().ok_or_else(|| Cause::ClientRefused.because("The app has no client_secret."))
     }
 
+    /// Says where the registered URI must lead, if it is not the proxy's own.
+    pub fn forwarding_note(&self) -> Option<String> {
+        let note = || format!("It must send each callback on, by 307 and unchanged, to {}", self.callback_url);
+        (self.redirect_uri != self.callback_url).then(note)
+    }
+
     pub fn has_scope(&self, scope: &str) -> bool {
         self.scopes.iter().chain(&self.authorize.required_scopes).any(|known| known == scope)
     }
@@ -109,6 +116,21 @@ impl App {
         let endpoints = [&self.authorize.authorize_url, &self.token.token_url].into_iter().chain(&self.api.api_url);
         Account::from_label(text.trim()).or_else(|| endpoints.into_iter().find_map(|url| url.account_in(text.trim())))
     }
+}
+
+fn callback_url(public_url: &PublicUrl, slug: &str, own_callback: bool) -> String {
+    match own_callback {
+        true => format!("{}/callback/{slug}", public_url.as_str()),
+        false => format!("{}/callback", public_url.as_str()),
+    }
+}
+
+/// Reads a URI exactly as it is written, because providers compare it letter by letter.
+fn registered_uri() -> Kind<'static, Option<String>> {
+    text().then(|uri, section, key| match uri.as_deref().map(secure_url) {
+        Some(Err(cause)) => Err(section.error(key, cause, "give the URI as the provider has it")),
+        _ => Ok(uri),
+    })
 }
 
 fn shown(value: String, section: &mut Section, key: &'static str) -> Read<String> {

@@ -142,7 +142,7 @@ pub fn callback_as_get(
     let listed = listed.chain(&app.urls.region_param);
     let mut names = vec![code_param(app), "state", "iss", &app.urls.account_param];
     names.extend(listed.map(String::as_str));
-    let mut url = app.redirect_uri.clone();
+    let mut url = app.callback_url.clone();
     let is_signed = |name: &str| app.authorize.callback_signature.is_some() && !name.ends_with("token");
     for (name, value) in reply.0.iter().filter(|(name, _)| names.contains(&name.as_str()) || is_signed(name)) {
         append_query(&mut url, name, value);

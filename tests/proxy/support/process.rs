@@ -67,6 +67,11 @@ impl Run {
         String::from_utf8(output.stdout).unwrap()
     }
 
+    /// What a command prints with no input, however it ends.
+    pub fn output_of(&self, arguments: &[&str]) -> String {
+        String::from_utf8(self.command().args(arguments).output().unwrap().stdout).unwrap()
+    }
+
     /// Runs a command with a file of the folder as its standard input.
     #[track_caller]
     pub fn piped(&self, file: &str, arguments: &[&str]) -> String {
