@@ -130,7 +130,7 @@ fn latest_by_host<'a>(
     time: fn(&Install) -> Option<Time>,
 ) -> HashMap<&'a str, Time> {
     let mut latest = HashMap::new();
-    for (host, time) in installs.filter_map(|install| install.own_host().zip(time(install))) {
+    for (host, time) in installs.filter_map(|install| install.site.as_deref().zip(time(install))) {
         latest.entry(host).and_modify(|known: &mut Time| *known = time.max(*known)).or_insert(time);
     }
     latest

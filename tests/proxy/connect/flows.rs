@@ -45,7 +45,7 @@ async fn a_plugin_written_from_the_stayblox_guide_connects() {
         install: tokens["install"].take(),
         tokens: json!({ "access_token": "1|abc", "refresh_token": "x" }),
     };
-    let expected = json!({ "access_token": "1|abc", "token_type": "Bearer", "custody": "site", "scope": "read", "webhook_secret": "hook", "install": null });
+    let expected = json!({ "access_token": "1|abc", "token_type": "Bearer", "custody": "site", "scope": "read", "default_scope": "read write", "webhook_secret": "hook", "install": null });
     assert_eq!(tokens, expected);
 
     proxy.refresh(&connection).await.refused("400 unsupported_operation fix_request");

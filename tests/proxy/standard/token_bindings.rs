@@ -113,7 +113,10 @@ async fn no_entrance_takes_anothers_code_or_token() {
         .refresh(&Connection { install: site.install.clone(), tokens: of_public.clone() })
         .await
         .refused(INVALID_GRANT);
-    proxy.refresh_as(&public, &json!({ "refresh_token": "MARKED-refresh-2" })).await.refused("403 access_denied contact_vendor");
+    proxy
+        .refresh_as(&public, &json!({ "refresh_token": "MARKED-refresh-2" }))
+        .await
+        .refused("403 access_denied contact_vendor");
     assert_eq!(provider.calls(), 2);
 }
 
