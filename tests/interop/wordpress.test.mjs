@@ -6,6 +6,8 @@ import './wordpress/address.mjs';
 import './wordpress/storage.mjs';
 import './wordpress/golden.mjs';
 import './wordpress/cron.mjs';
+import './wordpress/week.mjs';
+import './wordpress/status.mjs';
 import './wordpress/disconnect.mjs';
 import './wordpress/copies.mjs';
 import './wordpress/words.mjs';

@@ -21,12 +21,14 @@ final class Api
     private Settings $settings;
     private ApiUrls $urls;
     private Refresher $refresher;
+    private FailureStreak $failures;
 
-    public function __construct(Settings $settings, Proxy $proxy, Refresher $refresher)
+    public function __construct(Settings $settings, Proxy $proxy, Refresher $refresher, FailureStreak $failures)
     {
         $this->settings = $settings;
         $this->urls = new ApiUrls($settings, $proxy);
         $this->refresher = $refresher;
+        $this->failures = $failures;
     }
 
     /**
@@ -34,6 +36,24 @@ final class Api
      * @return array<array-key, mixed>|WP_Error
      */
     public function request(string $method, string $path, array $args)
+    {
+        $response = $this->sendWithGoodTokens($method, $path, $args);
+        $status = (int) wp_remote_retrieve_response_code($response);
+        if ($status === 401) {
+            $id = Reply::header($response, 'x-request-id');
+            $this->failures->add('The API answers with status 401.' . ($id === '' ? '' : " (Request {$id})"));
+        } elseif ($status >= 200 && $status < 400) {
+            $this->failures->clear();
+        }
+
+        return $response;
+    }
+
+    /**
+     * @param array<string, mixed> $args
+     * @return array<array-key, mixed>|WP_Error
+     */
+    private function sendWithGoodTokens(string $method, string $path, array $args)
     {
         [$connection, $refreshed] = $this->ready();
         // Each round has newer tokens than the one before.

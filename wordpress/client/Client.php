@@ -82,13 +82,9 @@ final class Client
     /** Call it when `isReturning`, then redirect to a clean URL. It finishes whichever connection began the flow. */
     public function finish(): ?WP_Error
     {
-        return $this->components->flow->finish(function (Connection $connection): bool {
-            $components = $this->named($connection->name)->components;
-            $isSaved = $components->live->replace($connection);
-            $components->revocation->dropIfReconnected();
+        $save = fn (Connection $connection): bool => $this->named($connection->name)->components->replace($connection);
 
-            return $isSaved;
-        });
+        return $this->components->flow->finish($save);
     }
 
     public function hasConnection(): bool
@@ -96,23 +92,31 @@ final class Client
         return $this->components->refresher->load() !== null;
     }
 
+    /**
+     * All that is known of the connection, with no network call.
+     *
+     * @return array{
+     *     state: string, message: string, detail: string,
+     *     failing_since: ?int, refreshed_at: ?int, missing_scopes: list<string>
+     * }
+     */
+    public function status(): array
+    {
+        return $this->components->status()->toArray();
+    }
+
     /** What an admin notice should say, if anything. */
     public function problem(): ?string
     {
-        $connection = $this->components->refresher->load() ?? new Connection();
-        if ($connection->isForeign || $connection->problem !== '') {
-            return Words::of($connection->isForeign ? 'other_app' : $connection->problem);
-        }
+        $problem = $this->components->status()->problem;
 
-        return $connection->hasRunOut() ? Words::of('expired') : null;
+        return $problem === '' ? null : Words::of($problem);
     }
 
     /** The proxy's description of the problem, with its request id. It is in English, and may be empty. */
     public function problemDetail(): string
     {
-        $connection = $this->own();
-
-        return $connection->problem === '' ? '' : $connection->detail;
+        return $this->components->status()->detail;
     }
 
     /** The address that connected, without its scheme, if this site is a copy of that one or has moved from it. */
@@ -186,7 +190,7 @@ final class Client
      */
     public function disconnect(bool $everywhere = false): ?WP_Error
     {
-        return $this->components->revocation->disconnect($everywhere);
+        return $this->components->disconnect($everywhere);
     }
 
     /** The stored connection. It is empty if there is none, or if it is another app's. */

@@ -4,6 +4,8 @@ declare(strict_types=1);
 
 namespace Acme\Vestibule;
 
+use WP_Error;
+
 /** The objects that serve one connection, wired together. Creating them reads nothing from the database. */
 final class Components
 {
@@ -11,6 +13,8 @@ final class Components
     public Schedule $schedule;
     public ConnectionRow $live;
     public ConnectionRow $pending;
+    public FailureStreak $failedRefreshes;
+    public FailureStreak $failedCalls;
     public Flow $flow;
     public Refresher $refresher;
     public Revocation $revocation;
@@ -24,10 +28,45 @@ final class Components
         $this->schedule = new Schedule($settings->prefix, $name);
         $this->live = new ConnectionRow($this->store, $vault, $settings->app, 'connection', $name);
         $this->pending = new ConnectionRow($this->store, $vault, $settings->app, 'revocation', $name);
+        $this->failedRefreshes = new FailureStreak($this->store, $vault, 'refresh', $name);
+        $this->failedCalls = new FailureStreak($this->store, $vault, 'api', $name);
         $lock = new Lock($this->store, $settings->timeout, $name);
         $this->flow = new Flow($settings, $proxy, $this->store, $vault);
-        $this->refresher = new Refresher($proxy, $this->live, $lock, $this->schedule);
+        $this->refresher = new Refresher($proxy, $this->live, $lock, $this->schedule, $this->failedRefreshes);
         $this->revocation = new Revocation($settings, $this->live, $this->pending, $lock, $this->schedule);
-        $this->api = new Api($settings, $proxy, $this->refresher);
+        $this->api = new Api($settings, $proxy, $this->refresher, $this->failedCalls);
+    }
+
+    public function status(): Status
+    {
+        return new Status($this->refresher->load(), $this->failedRefreshes, $this->failedCalls);
+    }
+
+    /** Stores a new connection in the place of the old one. */
+    public function replace(Connection $connection): bool
+    {
+        $isSaved = $this->live->replace($connection);
+        $this->revocation->dropIfReconnected();
+        if ($isSaved) {
+            $this->forgetFailures();
+        }
+
+        return $isSaved;
+    }
+
+    public function disconnect(bool $everywhere): ?WP_Error
+    {
+        $error = $this->revocation->disconnect($everywhere);
+        if ($this->live->load() === null) {
+            $this->forgetFailures();
+        }
+
+        return $error;
+    }
+
+    private function forgetFailures(): void
+    {
+        $this->failedRefreshes->clear();
+        $this->failedCalls->clear();
     }
 }

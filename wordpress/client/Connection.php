@@ -4,8 +4,6 @@ declare(strict_types=1);
 
 namespace Acme\Vestibule;
 
-use WP_Error;
-
 /** Tokens, with the install that obtained them and the state of their upkeep. They are stored as one. */
 final class Connection
 {
@@ -29,6 +27,10 @@ final class Connection
     public int $expiresAt = 0;
     public int $retryAt = 0;
     public int $refreshedAt = 0;
+    public int $connectedAt = 0;
+
+    /** The scopes that its flow asked for, separated by spaces. */
+    public string $askedScope = '';
 
     /** When the API last answered 401 to a token that had just been refreshed. */
     public int $unauthorizedAt = 0;
@@ -38,8 +40,10 @@ final class Connection
     /** Whether it has ended, so that only the site owner's Reconnect can mend it. */
     public bool $dead = false;
 
-    /** What to tell the site owner, if anything: a key of `Words`, and the proxy's own description. */
+    /** What to tell the site owner at once, if anything, as a key of `Words`. */
     public string $problem = '';
+
+    /** The proxy's description of the problem, or else of the last failed refresh. */
     public string $detail = '';
 
     /** The row that this was read from. */
@@ -68,6 +72,8 @@ final class Connection
         $this->expiresAt = (int) ($fields['expiresAt'] ?? 0);
         $this->retryAt = (int) ($fields['retryAt'] ?? 0);
         $this->refreshedAt = (int) ($fields['refreshedAt'] ?? 0);
+        $this->connectedAt = (int) ($fields['connectedAt'] ?? 0);
+        $this->askedScope = (string) ($fields['askedScope'] ?? '');
         $this->unauthorizedAt = (int) ($fields['unauthorizedAt'] ?? 0);
         $this->failures = (int) ($fields['failures'] ?? 0);
         $this->dead = ($fields['dead'] ?? false) === true;
@@ -93,7 +99,7 @@ final class Connection
     {
         // Only a connection's first reply has some fields, such as the webhook secret.
         $merged = array_replace_recursive(array_diff_key($this->tokens, ['shared_revoke' => 0]), $tokens);
-        $this->tokens = array_diff_key($merged, ['install' => 0, 'expires_in' => 0]);
+        $this->tokens = array_diff_key($merged, ['install' => 0, 'expires_in' => 0, 'default_scope' => 0]);
         $lifetime = (int) ($tokens['expires_in'] ?? 0);
         $this->expiresAt = isset($tokens['expires_in']) ? time() + $lifetime : 0;
         $this->refreshAt = $this->expiresAt - min(self::REFRESH_AHEAD, intdiv($lifetime, 2));
@@ -164,11 +170,21 @@ final class Connection
         $this->retryAt = time() + max($backoff, $reply->retryAfter);
     }
 
-    public function backingOff(): WP_Error
+    /** @return list<string> The scopes that were asked for, and that the provider's own list lacks. */
+    public function missingScopes(): array
     {
-        $data = ['action' => 'retry', 'retry_after' => $this->retryAt - time(), 'detail' => $this->detail];
+        $split = static fn (string $scope): array => array_diff(explode(' ', strtr($scope, ',', ' ')), ['']);
+        // Providers answer `email` with `https://…/userinfo.email`, and the reverse.
+        $endsWith = static fn (string $long, string $short): bool
+            => preg_match('~(^|[/.])' . preg_quote($short, '~') . '$~Di', $long) === 1;
+        $granted = $split($this->token('scope'));
+        $missing = $granted === [] ? [] : array_diff($split($this->askedScope), ['offline_access']);
+        foreach ($granted as $one) {
+            $isOther = static fn (string $asked): bool => !$endsWith($one, $asked) && !$endsWith($asked, $one);
+            $missing = array_filter($missing, $isOther);
+        }
 
-        return Words::error('backing_off', $this->problem === '' ? 'unavailable' : $this->problem, $data);
+        return array_values(array_unique($missing));
     }
 
     /** Converts the problem of an old row, which stored an English sentence and no `detail`. */

@@ -65,7 +65,8 @@ final class Flow
             $url = $this->proxy->url('/connect', $query + $options);
         }
         $this->store->removeRange('flow_', (string) (time() - self::LIFETIME));
-        $this->store->write($this->rowName($state), $this->vault->seal('flow', $begun + ['name' => $current->name]));
+        $begun += ['name' => $current->name, 'scope' => $options['scope'] ?? ''];
+        $this->store->write($this->rowName($state), $this->vault->seal('flow', $begun));
 
         return $url;
     }
@@ -149,6 +150,9 @@ final class Flow
         $connection->install = $install;
         $connection->name = (string) ($begun['name'] ?? '');
         $connection->site = Site::address();
+        $connection->connectedAt = time();
+        $asked = (string) ($begun['scope'] ?? '');
+        $connection->askedScope = $asked === '' ? $reply->text('default_scope') : $asked;
         $connection->receive($reply->fields);
 
         return $connection;

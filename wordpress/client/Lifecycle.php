@@ -33,7 +33,7 @@ final class Lifecycle
         add_action('init', [$schedule, 'ensureDaily']);
         foreach (['deleted_user', 'remove_user_from_blog'] as $hook) {
             add_action($hook, function (int $userId): void {
-                $this->of(self::nameForUser($userId))->revocation->disconnect(false);
+                $this->of(self::nameForUser($userId))->disconnect(false);
             });
         }
         // Before WordPress drops the site's tables.
@@ -60,7 +60,7 @@ final class Lifecycle
     {
         foreach ($this->allNames() as $name) {
             $this->of($name)->revocation->tryOnceMore();
-            $this->of($name)->revocation->disconnect(false);
+            $this->of($name)->disconnect(false);
         }
         $this->of('')->store->removeAll();
         $this->of('')->schedule->cancelAll();
@@ -81,7 +81,7 @@ final class Lifecycle
             // The plugin may not have been loaded when the user was deleted.
             $userId = (int) substr($name, strlen('user:'));
             if ($name === self::nameForUser($userId) && get_userdata($userId) === false) {
-                $components->revocation->disconnect(false);
+                $components->disconnect(false);
             }
             $components->refresher->keepAlive();
             // In case another request has erased its own event.

@@ -20,13 +20,20 @@ final class Refresher
     private ConnectionRow $row;
     private Lock $lock;
     private Schedule $schedule;
+    private FailureStreak $failures;
 
-    public function __construct(Proxy $proxy, ConnectionRow $row, Lock $lock, Schedule $schedule)
-    {
+    public function __construct(
+        Proxy $proxy,
+        ConnectionRow $row,
+        Lock $lock,
+        Schedule $schedule,
+        FailureStreak $failures
+    ) {
         $this->proxy = $proxy;
         $this->row = $row;
         $this->lock = $lock;
         $this->schedule = $schedule;
+        $this->failures = $failures;
     }
 
     /** Refreshes from cron, after a refresh that failed or never finished. */
@@ -161,11 +168,17 @@ final class Refresher
     private function refreshNow(Connection $connection)
     {
         if (time() < $connection->retryAt) {
-            return $connection->backingOff();
+            $data = ['action' => 'retry', 'retry_after' => $connection->retryAt - time()];
+
+            return Words::error('backing_off', $this->wordsFor($connection), $data + ['detail' => $connection->detail]);
         }
         $before = $connection->tokens;
         $reply = $this->askProxy($connection);
-        if ($this->row->saveIfUnchanged($connection) && $reply->error === '') {
+        $isSaved = $this->row->saveIfUnchanged($connection);
+        if ($isSaved && $reply->error !== '') {
+            $this->failures->add($reply->detail);
+        } elseif ($isSaved) {
+            $this->failures->clear();
             $this->schedule->cancel(Schedule::RESCUE);
             if ($reply->asksToRenew) {
                 $this->renew($connection);
@@ -177,7 +190,21 @@ final class Refresher
             return $current;
         }
 
-        return $reply->error === '' ? Words::error('not_saved', 'not_saved') : $reply->toError();
+        if ($reply->error === '') {
+            return Words::error('not_saved', 'not_saved');
+        }
+
+        return $reply->toError($reply->action === 'retry' ? $this->wordsFor($current) : null);
+    }
+
+    /** The key of `Words` for a connection whose last refresh failed. */
+    private function wordsFor(Connection $connection): string
+    {
+        if ($connection->problem !== '') {
+            return $connection->problem;
+        }
+
+        return $this->failures->lastingDetail() === null ? 'not_renewed' : 'refresh_failing';
     }
 
     /** Puts the outcome into `$connection`, which is yet to be saved. */
@@ -203,7 +230,11 @@ final class Refresher
         $connection->backOff($reply, self::MAX_BACKOFF);
         switch ($reply->action) {
             case 'retry':
-                return;
+                // An earlier problem keeps its own detail.
+                if ($connection->problem !== '') {
+                    return;
+                }
+                break;
             case 'reconnect':
                 $connection->dead = true;
                 $connection->tokens = [];

@@ -25,6 +25,25 @@ final class Words
         switch ($key) {
             case 'not_connected':
                 return __('This site is not connected.', 'acme-connect');
+            case 'connected':
+                return __('Connected.', 'acme-connect');
+            case 'missing_scopes':
+                return __(
+                    'Connected, but not every permission was granted. To use all features, reconnect and allow them.',
+                    'acme-connect'
+                );
+            case 'not_renewed':
+                return __('The connection could not be renewed. This site will try again by itself.', 'acme-connect');
+            case 'refresh_failing':
+                return __(
+                    'The connection is not working. This site keeps trying. If it lasts, contact the plugin’s maker.',
+                    'acme-connect'
+                );
+            case 'api_failing':
+                return __(
+                    'The provider keeps refusing this site’s requests. Please check your account there, or reconnect.',
+                    'acme-connect'
+                );
             case 'cancelled':
                 return __('Access was not granted, so nothing has changed.', 'acme-connect');
             case 'not_granted':

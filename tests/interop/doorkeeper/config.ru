@@ -18,7 +18,7 @@ class Provider < Rails::Application
 end
 
 CONTROL = { # rubocop:disable Style/MutableConstant
-  'lifetime' => 7200, 'delay' => 0, 'api_status' => 200, 'refresh_calls' => 0, 'dead_code' => ''
+  'lifetime' => 7200, 'delay' => 0, 'api_status' => 200, 'refresh_calls' => 0, 'dead_code' => '', 'refusal' => ''
 }
 
 Doorkeeper.configure do
@@ -62,6 +62,8 @@ Doorkeeper::AuthorizationsController.define_method(:matching_token?) { false }
 Doorkeeper::TokensController.before_action(only: :create, if: -> { params[:grant_type] == 'refresh_token' }) do
   CONTROL['refresh_calls'] += 1
   sleep CONTROL['delay']
+  status, error = CONTROL['refusal'].split
+  render json: { error: }, status: status.to_i if status
 end
 
 Doorkeeper::TokensController.after_action(only: :create, if: -> { CONTROL['dead_code'].present? }) do

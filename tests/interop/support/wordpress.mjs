@@ -59,6 +59,6 @@ export async function startSite(name, constants) {
   const flags = ['-d', 'log_errors=1', '-d', 'sendmail_path=/bin/true', '-d', 'opcache.enable_cli=1'];
   const { log } = await start('php', [...flags, '-S', `127.0.0.1:${port}`, '-t', root], { port, env });
   const orders = async () => (await fetch(`http://127.0.0.1:${port}/wp-admin/admin-ajax.php?action=orders`)).text();
-  const php = (code) => execFileSync('php', [...flags, '-r', code], { cwd: root, env: { ...process.env, ...env }, stdio: 'pipe' });
+  const php = (code, more = {}) => execFileSync('php', [...flags, '-r', code], { cwd: root, env: { ...process.env, ...env, ...more }, stdio: 'pipe' });
   return { url, configure, orders, php, log };
 }

@@ -77,6 +77,9 @@ test('plugins for Google, Shopify and Salesforce work in both custodies, and one
     $store->write('connection', $vault->seal('connection', ['refreshedAt' => 1] + $vault->open('connection', $store->read('connection'))));`);
   assert.equal(await send('second'), true);
   assert.deepEqual(mocks.mail, ['first', 'second'].map((subject) => ['user=owner@example.com', `Subject: ${subject}`]));
+  // With no connection, the hook leaves mail to WordPress.
+  sql("DELETE FROM shop.wp_options WHERE option_name = 'google_site_vestibule_connection'");
+  assert.deepEqual([await send('third'), mocks.mail.length], [true, 2]);
   assert.doesNotMatch(shop.log(), /PHP \w+.*plugins\/\w+-(site|proxy)/);
 });
 

@@ -83,5 +83,5 @@ export const liveGrants = async () => (await provider.control()).live.length;
 beforeEach(async () => {
   sql("DELETE FROM shop.wp_options WHERE option_name LIKE 'acme%' OR option_name = 'cron'");
   shop.configure();
-  await Promise.all([deploy(), provider.control({ revoke_all: true, lifetime: 7200, delay: 0, api_status: 200 })]);
+  await Promise.all([deploy(), provider.control({ revoke_all: true, lifetime: 7200, delay: 0, api_status: 200, refusal: '' })]);
 });

@@ -41,7 +41,7 @@ final class AdminPage
     public function finishConnecting(): void
     {
         if ($this->client->isReturning()) {
-            $this->conclude($this->client->finish() ?? __('Connected.', 'acme-connect'));
+            $this->conclude($this->client->finish() ?? $this->client->status()['message']);
         }
     }
 
