@@ -12,8 +12,8 @@ import { Site } from './support/site.mjs';
 const DEMO_PROXY = 'http://127.0.0.1:8701';
 const LIVE_CALLBACK = 'https://connect.example.com/callback';
 const NOT_CODE = ['text', 'toml', 'ini', 'json', 'http', 'mermaid'];
-// The WordPress and SDK tests run their own pages. The benchmarks are not part of CI.
-const OTHERS_PAGES = ['docs/build/wordpress.md', 'docs/build/sdks.md', 'benches/README.md'];
+// The WordPress, switching and SDK tests run their own pages. The benchmarks are not part of CI.
+const OTHERS_PAGES = ['docs/build/wordpress.md', 'docs/build/switching.md', 'docs/build/sdks.md', 'benches/README.md'];
 
 const ownPort = await freePort();
 const ownUrl = `http://127.0.0.1:${ownPort}`;

@@ -112,6 +112,10 @@ final class Api
     public function url(string $path)
     {
         $connection = $this->refresher->current();
+        // An imported token's first refresh may change its custody, and so where the next token works.
+        if ($connection instanceof Connection && $connection->isImported) {
+            $connection = $this->ready()[0];
+        }
 
         return $connection instanceof WP_Error
             ? $connection

@@ -87,6 +87,18 @@ final class Client
         return $this->components->flow->finish($save);
     }
 
+    /**
+     * Takes over the provider's own tokens from before the plugin used the proxy, with no network call.
+     * Only the first call counts, and it never replaces a connection.
+     *
+     * @param array<string, mixed> $tokens `refresh_token` or `access_token` or both. It may also have `expires_at`,
+     *     `scope`, `account`, `extra`, `callback_params` and `site`, which is the address that had connected.
+     */
+    public function import(array $tokens): ?WP_Error
+    {
+        return $this->components->importer->import($tokens);
+    }
+
     public function hasConnection(): bool
     {
         return $this->components->refresher->load() !== null;

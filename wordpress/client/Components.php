@@ -16,6 +16,7 @@ final class Components
     public FailureStreak $failedRefreshes;
     public FailureStreak $failedCalls;
     public Flow $flow;
+    public Importer $importer;
     public Refresher $refresher;
     public Revocation $revocation;
     public Api $api;
@@ -25,15 +26,17 @@ final class Components
         $vault = new Vault($settings->prefix, $settings->encryptionKey);
         $proxy = new Proxy($settings);
         $this->store = new Store($settings->prefix);
-        $this->schedule = new Schedule($settings->prefix, $name);
+        $this->schedule = $schedule = new Schedule($settings->prefix, $name);
         $this->live = new ConnectionRow($this->store, $vault, $settings->app, 'connection', $name);
         $this->pending = new ConnectionRow($this->store, $vault, $settings->app, 'revocation', $name);
         $this->failedRefreshes = new FailureStreak($this->store, $vault, 'refresh', $name);
         $this->failedCalls = new FailureStreak($this->store, $vault, 'api', $name);
         $lock = new Lock($this->store, $settings->timeout, $name);
-        $this->flow = new Flow($settings, $proxy, $this->store, $vault);
-        $this->refresher = new Refresher($proxy, $this->live, $lock, $this->schedule, $this->failedRefreshes);
-        $this->revocation = new Revocation($settings, $this->live, $this->pending, $lock, $this->schedule);
+        $installs = new Installs($settings, $proxy, $this->store, $vault);
+        $this->flow = new Flow($settings, $proxy, $this->store, $vault, $installs);
+        $this->importer = new Importer($settings, $this->store, $this->live, $name);
+        $this->refresher = new Refresher($proxy, $installs, $this->live, $lock, $schedule, $this->failedRefreshes);
+        $this->revocation = new Revocation($settings, $installs, $this->live, $this->pending, $lock, $schedule);
         $this->api = new Api($settings, $proxy, $this->refresher, $this->failedCalls);
     }
 

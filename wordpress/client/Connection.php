@@ -7,7 +7,7 @@ namespace Acme\Vestibule;
 /** Tokens, with the install that obtained them and the state of their upkeep. They are stored as one. */
 final class Connection
 {
-    private const REFRESH_AHEAD = 120;
+    public const REFRESH_AHEAD = 120;
     private const FIRST_BACKOFF = 15;
 
     /** @var array<string, string> */
@@ -39,6 +39,9 @@ final class Connection
 
     /** Whether it has ended, so that only the site owner's Reconnect can mend it. */
     public bool $dead = false;
+
+    /** Its tokens are still the provider's own, from `import`. It has no install until it needs one. */
+    public bool $isImported = false;
 
     /** What to tell the site owner at once, if anything, as a key of `Words`. */
     public string $problem = '';
@@ -77,6 +80,7 @@ final class Connection
         $this->unauthorizedAt = (int) ($fields['unauthorizedAt'] ?? 0);
         $this->failures = (int) ($fields['failures'] ?? 0);
         $this->dead = ($fields['dead'] ?? false) === true;
+        $this->isImported = ($fields['isImported'] ?? false) === true;
         $this->problem = (string) ($fields['problem'] ?? '');
         // An older client gave up after an API's 401, but kept the tokens. They may well be alive.
         if ($this->dead && $tokens !== []) {
@@ -103,6 +107,7 @@ final class Connection
         $lifetime = (int) ($tokens['expires_in'] ?? 0);
         $this->expiresAt = isset($tokens['expires_in']) ? time() + $lifetime : 0;
         $this->refreshAt = $this->expiresAt - min(self::REFRESH_AHEAD, intdiv($lifetime, 2));
+        $this->isImported = false;
         $this->retryAt = 0;
         $this->failures = 0;
         $this->problem = '';

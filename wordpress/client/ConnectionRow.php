@@ -55,7 +55,9 @@ final class ConnectionRow
             $connection->isForeign = !in_array($connection->app(), ['', $this->app], true);
         } else {
             $connection->dead = true;
-            $connection->movedFrom = ($fields['tokens'] ?? []) === [] ? '' : (string) ($fields['site'] ?? '');
+            // Tokens that were imported on a staging site may name no address.
+            $site = (string) ($fields['site'] ?? '');
+            $connection->movedFrom = ($fields['tokens'] ?? []) === [] ? '' : ($site === '' ? Site::address() : $site);
             $connection->problem = $fields === null ? 'keys_changed' : 'moved';
         }
         $connection->row = $row;
@@ -77,6 +79,12 @@ final class ConnectionRow
         $connection->row = $row;
 
         return $this->saveIfUnchanged($connection);
+    }
+
+    /** Saves nothing if there is a connection already. */
+    public function create(Connection $connection): bool
+    {
+        return $this->store->create($this->name, $this->seal($connection));
     }
 
     public function replace(Connection $connection): bool
@@ -115,6 +123,10 @@ final class ConnectionRow
     private static function isThisSites(array $fields): bool
     {
         $site = (string) ($fields['site'] ?? '');
+        // A staging copy's database may be pushed to the live site.
+        if (($fields['isImported'] ?? false) === true) {
+            return Site::ownsImportFor($site);
+        }
 
         // A filter can follow the request's Host header, so it counts only for a row that was written with it.
         return $site === Site::address() || (!isset($fields['siteIsUnfiltered']) && $site === Site::filteredAddress());

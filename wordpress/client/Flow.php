@@ -19,13 +19,15 @@ final class Flow
     private Proxy $proxy;
     private Store $store;
     private Vault $vault;
+    private Installs $installs;
 
-    public function __construct(Settings $settings, Proxy $proxy, Store $store, Vault $vault)
+    public function __construct(Settings $settings, Proxy $proxy, Store $store, Vault $vault, Installs $installs)
     {
         $this->settings = $settings;
         $this->proxy = $proxy;
         $this->store = $store;
         $this->vault = $vault;
+        $this->installs = $installs;
     }
 
     /**
@@ -55,11 +57,11 @@ final class Flow
                 'code_challenge' => hash('sha256', $begun['verifier']),
             ] + $options);
         } else {
-            $installs = new Installs($this->settings, $this->proxy, $this->store, $this->vault);
-            $install = $installs->obtain($callback, $current->install);
-            if ($install instanceof WP_Error) {
-                return $install;
+            $reply = $this->installs->obtain($callback, $current->install);
+            if ($reply->error !== '') {
+                return $reply->toError();
             }
+            $install = $reply->install();
             $begun = ['install' => $install, 'callback' => $callback];
             $query += ['install_context' => $install['install_context'], 'callback_url' => $callback];
             $url = $this->proxy->url('/connect', $query + $options);

@@ -4,9 +4,7 @@ declare(strict_types=1);
 
 namespace Acme\Vestibule;
 
-use WP_Error;
-
-/** The install with which this site begins a signed-context flow. All of a plugin's connections share it. */
+/** The install that a plugin's connections share, to begin a signed-context flow or to use imported tokens. */
 final class Installs
 {
     private Settings $settings;
@@ -26,9 +24,9 @@ final class Installs
      * Renewing first finds out whether the proxy still knows the install, before the browser would.
      *
      * @param array<string, string> $inUse That of the connection, which a refresh may have moved to a newer key.
-     * @return array<string, string>|WP_Error
+     * @return Reply On success, its fields are the install.
      */
-    public function obtain(string $callback, array $inUse)
+    public function obtain(string $callback, array $inUse): Reply
     {
         $purpose = $this->purpose(Site::address(), $callback);
         $row = (string) $this->store->read('install');
@@ -39,18 +37,35 @@ final class Installs
         $reply = $this->settings->install === ''
             ? $this->renewOrEnroll($stored, $callback)
             : $this->renewIssued([$inUse, $stored]);
-        if ($reply instanceof WP_Error) {
+        if ($reply->error === '') {
+            $this->store->write('install', $this->vault->seal($purpose, $reply->fields));
+        } elseif ($reply->isFromElsewhere) {
+            $reply->words = 'wrong_address';
+        } elseif ($reply->mentions('must start with https')) {
+            $reply->words = 'needs_https';
+        }
+
+        return $reply;
+    }
+
+    /**
+     * Gives an imported connection an install, unless it has one.
+     *
+     * @return Reply|null The refusal, if there was one.
+     */
+    public function supply(Connection $connection): ?Reply
+    {
+        if ($connection->install !== []) {
+            return null;
+        }
+        // No browser will return to this address, so a site on plain http can keep its connection too.
+        $reply = $this->obtain(admin_url($this->settings->returnPage, 'https'), []);
+        if ($reply->error !== '') {
             return $reply;
         }
-        if ($reply->error !== '') {
-            $words = $reply->mentions('must start with https') ? 'needs_https' : null;
+        $connection->install = $reply->install();
 
-            return $reply->toError($reply->isFromElsewhere ? 'wrong_address' : $words);
-        }
-        $this->store->write('install', $this->vault->seal($purpose, $reply->fields));
-
-        /** @var array<string, string> */
-        return $reply->fields;
+        return null;
     }
 
     /** @param array<string, string> $stored */
@@ -66,11 +81,8 @@ final class Installs
         return $this->proxy->post('/installs', $fields + ['license' => $this->settings->license]);
     }
 
-    /**
-     * @param list<array<string, string>> $renewed Tried in turn if the key of the issued one is gone.
-     * @return Reply|WP_Error
-     */
-    private function renewIssued(array $renewed)
+    /** @param list<array<string, string>> $renewed Tried in turn if the key of the issued one is gone. */
+    private function renewIssued(array $renewed): Reply
     {
         /** @var array<string, string>|scalar|null $issued */
         $issued = json_decode($this->settings->install, true);
@@ -78,7 +90,7 @@ final class Installs
         if (!isset($issued['install_id'], $issued['install_context'], $issued['install_secret'])) {
             $detail = 'The install setting is not the JSON that vestibule install issue printed.';
 
-            return Words::error('invalid_install', 'contact_vendor', ['action' => 'fix_request', 'detail' => $detail]);
+            return Reply::unsent('invalid_install', 'fix_request', $detail);
         }
         $reply = $this->proxy->renew($issued);
         foreach ($renewed as $install) {
@@ -86,9 +98,10 @@ final class Installs
                 $reply = $this->proxy->renew($install);
             }
         }
-
         // Only the vendor can issue another.
-        return $reply->action === 'enroll' ? $reply->toError('contact_vendor') : $reply;
+        $reply->words = $reply->action === 'enroll' ? 'contact_vendor' : null;
+
+        return $reply;
     }
 
     private function purpose(string $site, string $callback): string

@@ -15,8 +15,11 @@ final class Refresher
     private const UNAUTHORIZED_PAUSE = 600;
     /** The daily event refreshes after this long. It is half a day, so that the event never skips a quiet site. */
     private const IDLE = 43_200;
+    /** The wait after the provider has called an imported token dead, which it most likely is. */
+    private const REFUSED_IMPORT_BACKOFF = 86_400;
 
     private Proxy $proxy;
+    private Installs $installs;
     private ConnectionRow $row;
     private Lock $lock;
     private Schedule $schedule;
@@ -24,12 +27,14 @@ final class Refresher
 
     public function __construct(
         Proxy $proxy,
+        Installs $installs,
         ConnectionRow $row,
         Lock $lock,
         Schedule $schedule,
         FailureStreak $failures
     ) {
         $this->proxy = $proxy;
+        $this->installs = $installs;
         $this->row = $row;
         $this->lock = $lock;
         $this->schedule = $schedule;
@@ -194,7 +199,7 @@ final class Refresher
             return Words::error('not_saved', 'not_saved');
         }
 
-        return $reply->toError($reply->action === 'retry' ? $this->wordsFor($current) : null);
+        return $reply->toError($reply->action === 'retry' || $current->isImported ? $this->wordsFor($current) : null);
     }
 
     /** The key of `Words` for a connection whose last refresh failed. */
@@ -213,7 +218,8 @@ final class Refresher
         // The proxy keeps its answer only for minutes. If this request dies, a quiet site would not ask in time.
         $this->schedule->after(time() + $this->lock->seconds(), Schedule::RESCUE);
         $fields = ['refresh_token' => $connection->token('refresh_token')];
-        $reply = $this->proxy->postUntilAnswered('/refresh', $fields, $connection->install['install_secret']);
+        $reply = $this->enroll($connection)
+            ?? $this->proxy->postUntilAnswered('/refresh', $fields, $connection->install['install_secret']);
         if ($reply->error === '') {
             $connection->receive($reply->fields);
             $connection->refreshedAt = time();
@@ -225,9 +231,33 @@ final class Refresher
         return $reply;
     }
 
+    /**
+     * Gives an imported connection its install. That is saved before the token is traded, because only the same
+     * install can collect a reply that was lost.
+     *
+     * @return Reply|null The failure, if there was one.
+     */
+    private function enroll(Connection $connection): ?Reply
+    {
+        if ($connection->install !== []) {
+            return null;
+        }
+        $refusal = $this->installs->supply($connection);
+        if ($refusal !== null || $this->row->saveIfUnchanged($connection)) {
+            return $refusal;
+        }
+
+        return Reply::unsent('not_saved', 'retry', 'The install could not be saved in the database.');
+    }
+
     private function noteFailure(Connection $connection, Reply $reply): void
     {
         $connection->backOff($reply, self::MAX_BACKOFF);
+        if ($connection->isImported && $reply->action !== 'retry') {
+            $this->noteRefusedImport($connection, $reply);
+
+            return;
+        }
         switch ($reply->action) {
             case 'retry':
                 // An earlier problem keeps its own detail.
@@ -251,14 +281,27 @@ final class Refresher
         $connection->detail = $reply->detail;
     }
 
+    /** The tokens always stay, because a wrong `client_id` in the vendor's new settings looks like a dead grant. */
+    private function noteRefusedImport(Connection $connection, Reply $reply): void
+    {
+        $connection->problem = $reply->words ?? Words::keyFor($reply);
+        $connection->detail = $reply->detail;
+        if (in_array($reply->action, ['reconnect', 'restart'], true)) {
+            $connection->problem = 'import_refused';
+        }
+        if ($reply->action === 'reconnect') {
+            $connection->retryAt = time() + self::REFUSED_IMPORT_BACKOFF;
+        } elseif ($reply->action === 'enroll') {
+            $connection->install = [];
+        }
+    }
+
     /** Moves the install to the proxy's current key. If that fails, the proxy asks again at the next refresh. */
     private function renew(Connection $connection): void
     {
         $reply = $this->proxy->renew($connection->install);
         if ($reply->error === '') {
-            /** @var array<string, string> $install */
-            $install = $reply->fields;
-            $connection->install = $install;
+            $connection->install = $reply->install();
             $this->row->saveIfUnchanged($connection);
         }
     }

@@ -28,6 +28,9 @@ final class Reply
     /** Something answered, but not as the proxy's route does. */
     public bool $isFromElsewhere = false;
 
+    /** A key of `Words`, where the error alone would tell the site owner something wrong. */
+    public ?string $words = null;
+
     /** @param array<array-key, mixed>|WP_Error $response */
     public function __construct($response)
     {
@@ -55,6 +58,15 @@ final class Reply
         }
     }
 
+    /** Stands for the reply to a request that the client could not make. */
+    public static function unsent(string $error, string $action, string $detail): self
+    {
+        $reply = new self(new WP_Error($error, $detail));
+        [$reply->error, $reply->action, $reply->detail] = [$error, $action, $detail];
+
+        return $reply;
+    }
+
     /** @param array<array-key, mixed>|WP_Error $response */
     public static function header($response, string $name): string
     {
@@ -66,6 +78,13 @@ final class Reply
     public function text(string $name): string
     {
         return is_string($this->fields[$name] ?? null) ? $this->fields[$name] : '';
+    }
+
+    /** @return array<string, string> The credentials that enrolling or renewing gave. */
+    public function install(): array
+    {
+        /** @var array<string, string> */
+        return $this->fields;
     }
 
     /** Several causes share an error code, and only the description tells them apart. */
@@ -98,6 +117,6 @@ final class Reply
     {
         $data = ['action' => $this->action, 'retry_after' => $this->retryAfter, 'detail' => $this->detail];
 
-        return Words::error($this->error, $key ?? Words::keyFor($this), $data);
+        return Words::error($this->error, $key ?? $this->words ?? Words::keyFor($this), $data);
     }
 }

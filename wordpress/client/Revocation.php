@@ -15,6 +15,7 @@ final class Revocation
 
     private Settings $settings;
     private Proxy $proxy;
+    private Installs $installs;
     private ConnectionRow $live;
     /** Holds the tokens of a disconnect that is yet to reach the provider. No API call uses them. */
     private ConnectionRow $pending;
@@ -23,6 +24,7 @@ final class Revocation
 
     public function __construct(
         Settings $settings,
+        Installs $installs,
         ConnectionRow $live,
         ConnectionRow $pending,
         Lock $lock,
@@ -30,6 +32,7 @@ final class Revocation
     ) {
         $this->settings = $settings;
         $this->proxy = new Proxy($settings);
+        $this->installs = $installs;
         $this->live = $live;
         $this->pending = $pending;
         $this->lock = $lock;
@@ -119,7 +122,7 @@ final class Revocation
             return $this->leaveToCron($connection, $reply);
         }
         $this->forget($connection);
-        if ($connection->install === []) {
+        if ($reply === null && $connection->install === []) {
             return Words::error('not_revoked', 'left_alone');
         }
         if ($reply !== null && ($reply->error !== '' || ($reply->fields['revoked'] ?? true) !== true)) {
@@ -152,6 +155,7 @@ final class Revocation
     {
         $token = $connection->token($connection->canRefresh() ? 'refresh_token' : 'access_token');
 
-        return $this->proxy->postUntilAnswered('/revoke', ['token' => $token], $connection->install['install_secret']);
+        return $this->installs->supply($connection)
+            ?? $this->proxy->postUntilAnswered('/revoke', ['token' => $token], $connection->install['install_secret']);
     }
 }

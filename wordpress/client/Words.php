@@ -97,6 +97,11 @@ final class Words
                 return __('Access has expired. Please reconnect.', 'acme-connect');
             case 'unrecognised':
                 return __('The connection service no longer recognises this site. Please reconnect.', 'acme-connect');
+            case 'import_refused':
+                return __(
+                    'The earlier connection was not accepted. This site will try again, or you can reconnect now.',
+                    'acme-connect'
+                );
             case 'keys_changed':
                 return __('This site’s security keys have changed. Please reconnect.', 'acme-connect');
             case 'moved':

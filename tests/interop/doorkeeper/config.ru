@@ -52,7 +52,7 @@ ActiveRecord::Schema.define do
   end
 end
 # Doorkeeper does not decode Basic credentials, so the second secret works only where it is sent unencoded.
-{ 'client' => 'secret', 'picky' => 'a/b+c' }.each do |uid, secret|
+{ 'client' => 'secret', 'picky' => 'a/b+c', 'other' => 'secret' }.each do |uid, secret|
   Doorkeeper::Application.create!(name: 'Acme', uid:, secret:, redirect_uri: ENV.fetch('REDIRECT_URI'))
 end
 

@@ -33,10 +33,10 @@ export async function prepareWordPress() {
   cpSync(path.join(REPO, 'wordpress/client'), path.join(plugins, 'acme-connect/vestibule'), { recursive: true });
 }
 
-/** Serves the one copy of WordPress as `name`.localhost, on the database of that name. */
-export async function startSite(name, constants) {
-  const port = await freePort();
-  const url = `http://${name}.localhost:${port}`;
+const FLAGS = ['-d', 'log_errors=1', '-d', 'sendmail_path=/bin/true', '-d', 'opcache.enable_cli=1'];
+
+/** The one copy of WordPress at `url`, on the database `name`. Only PHP's command line can reach it. */
+export function siteWithoutServer(name, url, constants) {
   const base = {
     DB_NAME: name,
     DB_USER: 'root',
@@ -55,10 +55,16 @@ export async function startSite(name, constants) {
     TEST_FLAGS: scratch,
   };
   const configure = (changes = {}) => write(`${name}.json`, JSON.stringify({ ...base, ...constants, ...changes }));
-  const env = { SITE_SETTINGS: configure(), PHP_CLI_SERVER_WORKERS: '12' };
-  const flags = ['-d', 'log_errors=1', '-d', 'sendmail_path=/bin/true', '-d', 'opcache.enable_cli=1'];
-  const { log } = await start('php', [...flags, '-S', `127.0.0.1:${port}`, '-t', root], { port, env });
+  const env = { SITE_SETTINGS: configure() };
+  const php = (code, more = {}) => execFileSync('php', [...FLAGS, '-r', code], { cwd: root, env: { ...process.env, ...env, ...more }, stdio: 'pipe' });
+  return { url, env, configure, php };
+}
+
+/** Serves it as `name`.localhost. */
+export async function startSite(name, constants) {
+  const port = await freePort();
+  const site = siteWithoutServer(name, `http://${name}.localhost:${port}`, constants);
+  const { log } = await start('php', [...FLAGS, '-S', `127.0.0.1:${port}`, '-t', root], { port, env: { ...site.env, PHP_CLI_SERVER_WORKERS: '12' } });
   const orders = async () => (await fetch(`http://127.0.0.1:${port}/wp-admin/admin-ajax.php?action=orders`)).text();
-  const php = (code, more = {}) => execFileSync('php', [...flags, '-r', code], { cwd: root, env: { ...process.env, ...env, ...more }, stdio: 'pipe' });
-  return { url, configure, orders, php, log };
+  return { ...site, orders, log };
 }
