@@ -12,6 +12,7 @@ import './wordpress/disconnect.mjs';
 import './wordpress/copies.mjs';
 import './wordpress/words.mjs';
 import './wordpress/neighbours.mjs';
+import './wordpress/hosts.mjs';
 import './wordpress/tokens.mjs';
 import './wordpress/several.mjs';
 import './wordpress/generated.mjs';

@@ -46,6 +46,9 @@ final class Flow
             return Words::error('needs_account', 'needs_account');
         }
         $callback = admin_url($this->settings->returnPage);
+        if (preg_match('~^https?://~i', $callback) !== 1) {
+            return Words::error('invalid_request', 'relative_address', ['detail' => "admin_url() gives {$callback}"]);
+        }
         $state = time() . '_' . bin2hex(random_bytes(16));
         $query = ['state' => $state, 'return_prefix' => $this->settings->prefix];
         if ($this->settings->handoff && $this->settings->install === '') {
@@ -168,9 +171,6 @@ final class Flow
 
     private function returned(string $name): string
     {
-        $value = $_GET[$this->settings->prefix . $name] ?? '';
-
-        // Not sanitised: a code must arrive exactly as the provider wrote it.
-        return is_string($value) ? stripslashes($value) : '';
+        return Input::query($this->settings->prefix . $name);
     }
 }

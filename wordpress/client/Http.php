@@ -18,6 +18,10 @@ final class Http
      */
     public static function send(string $method, string $url, array $ours, array $args)
     {
+        $method = strtoupper($method);
+        // WordPress sends no length for an empty PUT, and some servers answer that with 411.
+        $isEmpty = in_array($args['body'] ?? null, [null, '', []], true);
+        $ours += $isEmpty && in_array($method, ['PUT', 'PATCH'], true) ? ['Content-Length' => '0'] : [];
         $mark = bin2hex(random_bytes(8));
         $args = self::insist($ours, ['method' => $method, self::MARK => $mark] + $args);
         $headers = self::headersOf($args);

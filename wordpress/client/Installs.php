@@ -43,6 +43,8 @@ final class Installs
             $reply->words = 'wrong_address';
         } elseif ($reply->mentions('must start with https')) {
             $reply->words = 'needs_https';
+        } elseif ($reply->mentions('callback_paths') && strpos($callback, '/wp-admin/') === false) {
+            $reply->words = 'renamed_admin';
         }
 
         return $reply;

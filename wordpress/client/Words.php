@@ -52,6 +52,16 @@ final class Words
                 return __('This link has been used, has expired, or is not yours.', 'acme-connect');
             case 'needs_https':
                 return __('This site needs a secure (https) address before it can connect.', 'acme-connect');
+            case 'relative_address':
+                return __(
+                    'This site’s address is relative. It must start with https:// before the site can connect.',
+                    'acme-connect'
+                );
+            case 'renamed_admin':
+                return __(
+                    'This site’s wp-admin has been renamed, perhaps by a security plugin. Undo that while you connect.',
+                    'acme-connect'
+                );
             case 'wrong_address':
                 return __(
                     'The connection service is not where this plugin expects it. Please contact the plugin’s maker.',

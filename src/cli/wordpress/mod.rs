@@ -21,7 +21,7 @@ const PLUGIN: &[(&str, &str)] =
     example!("example/": "acme-connect.php", "uninstall.php", "src/AdminPage.php", "src/Notices.php", "src/client.php");
 const CLIENT: &[(&str, &str)] = example!("client/":
     "Api.php", "ApiUrls.php", "Client.php", "Connection.php", "ConnectionRow.php", "Flow.php", "FailureStreak.php", "Status.php", "Lifecycle.php",
-    "Http.php", "Importer.php", "Installs.php", "Lock.php", "Components.php", "Proxy.php", "Reply.php", "Revocation.php", "Schedule.php",
+    "Http.php", "Importer.php", "Input.php", "Installs.php", "Lock.php", "Components.php", "Proxy.php", "Reply.php", "Revocation.php", "Schedule.php",
     "Settings.php", "Site.php", "Smtp.php", "Store.php", "Refresher.php", "Vault.php", "Words.php", "autoload.php",
     "composer.json"
 );
