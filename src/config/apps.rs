@@ -23,8 +23,10 @@ pub fn read_all(
     for (slug, node) in sections {
         let mut section = section_of(&slug, node.value)?;
         section.listing = listing.as_ref().map(|_| Vec::new());
+        let preset_keys = ["api_url", "api_urls", "api_hosts"].into_iter().filter(|key| section.value(key).is_none());
+        let preset_keys = preset_keys.collect();
         let preset_warnings = apply_preset(&mut section, &mut loaded)?;
-        let app = App { preset_warnings, ..App::read(&mut section, slug, public_url)? };
+        let app = App { preset_warnings, preset_keys, ..App::read(&mut section, slug, public_url)? };
         let app = App { secrets: app.find_secrets(), ..app };
         require_credentials(&app, &section)?;
         refuse_raw_tokens_with_no_place(&app, &section)?;

@@ -39,6 +39,12 @@ impl ApiRule {
         self.path.plain().filter(|_| self.allows_method("GET"))
     }
 
+    /// Whether it is about this entry of `api_urls`.
+    #[cfg(feature = "demo")]
+    pub fn names_base(&self, name: &str) -> bool {
+        self.path.starts_with(&format!("~{name}"))
+    }
+
     fn allows_method(&self, method: &str) -> bool {
         self.methods.contains(&method) || (method == "HEAD" && self.methods.contains(&"GET"))
     }

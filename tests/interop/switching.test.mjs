@@ -185,7 +185,7 @@ test('a token with no refresh is used at the provider under either custody, and 
     const site = await connectedSite('https://shop.example');
     site.run("update_option('bolt_tokens', ['access_token' => get_option('bolt_tokens')['access_token'], 'expires_at' => 0]);");
     site.use(version);
-    const direct = `$settings = BoltBookings\\settings(); $settings->prefix = 'bolt_bookings_'; $settings->apiUrl = '${provider.url}'; $client = new BoltBookings\\Vestibule\\Client($settings);`;
+    const direct = `$settings = BoltBookings\\settings(); $settings->apiUrl = '${provider.url}'; $client = new BoltBookings\\Vestibule\\Client($settings);`;
     assert.equal(site.run(`pass(3000, 750); ${direct} return $client->request('GET', '/2025-09/orders')['response']['code'];`), 200);
     assert.deepEqual([site.client('return $client->disconnect();'), await liveGrants()], [null, 0]);
   }

@@ -15,7 +15,9 @@ import './wordpress/neighbours.mjs';
 import './wordpress/hosts.mjs';
 import './wordpress/tokens.mjs';
 import './wordpress/several.mjs';
+import './wordpress/panel.mjs';
 import './wordpress/generated.mjs';
+import './wordpress/existing.mjs';
 import './wordpress/updated.mjs';
 // Last, because it deletes the plugin.
 import './wordpress/uninstall.mjs';

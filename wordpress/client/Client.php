@@ -7,8 +7,8 @@ namespace Acme\Vestibule;
 use WP_Error;
 
 /**
- * The one class that a plugin uses. The caller checks the user's capability and nonce before
- * `begin`, `confirmMove` and `disconnect`, and the capability before `finish`.
+ * The one class that a plugin uses. A plugin that does without the panel checks the user's capability and nonce
+ * before `begin`, `confirmMove` and `disconnect`, and the capability before `finish`.
  */
 final class Client
 {
@@ -47,6 +47,12 @@ final class Client
         (new Lifecycle($this->settings))->register();
     }
 
+    /** The site owner's side of this connection, for one of the plugin's own pages. */
+    public function panel(): Panel
+    {
+        return new Panel($this->settings, $this, $this->name);
+    }
+
     /** For the plugin's deactivation hook, which passes the argument. The connections stay. */
     public function deactivate(?bool $networkWide = false): void
     {
@@ -77,6 +83,12 @@ final class Client
     public function isReturning(): bool
     {
         return $this->components->flow->isReturning();
+    }
+
+    /** The name of the connection that `finish` will finish. */
+    public function returningName(): string
+    {
+        return $this->components->flow->returningName();
     }
 
     /** Call it when `isReturning`, then redirect to a clean URL. It finishes whichever connection began the flow. */

@@ -81,6 +81,13 @@ final class Flow
         return $this->returned('state') !== '';
     }
 
+    public function returningName(): string
+    {
+        $row = (string) $this->store->read($this->rowName($this->returned('state')));
+
+        return (string) ($this->vault->open('flow', $row)['name'] ?? '');
+    }
+
     /**
      * Only the first of the user's requests redeems the code. A browser may ask twice, so the others share its success.
      *

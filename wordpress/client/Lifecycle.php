@@ -27,6 +27,10 @@ final class Lifecycle
     public function register(): void
     {
         $schedule = $this->of('')->schedule;
+        // A plugin may register both the client and its panel.
+        if ($schedule->isHandled()) {
+            return;
+        }
         $schedule->on(Schedule::RESCUE, fn (string $name = '') => $this->of($name)->refresher->rescue());
         $schedule->on(Schedule::REVOKE, fn (string $name = '') => $this->of($name)->revocation->resume());
         $schedule->on(Schedule::DAILY, fn (string $first = '') => $this->daily($first));
@@ -46,14 +50,25 @@ final class Lifecycle
 
     public function deactivate(bool $networkWide): void
     {
+        $cancel = fn () => $this->of('')->schedule->cancelAll();
+        $networkWide ? $this->onEverySite($cancel) : $cancel();
+    }
+
+    /** @param callable(): mixed $work */
+    public function onEverySite(callable $work): void
+    {
+        if (!is_multisite()) {
+            $work();
+
+            return;
+        }
         /** @var list<int> $siteIds */
-        $siteIds = $networkWide && is_multisite() ? get_sites(['fields' => 'ids', 'number' => 0]) : [];
+        $siteIds = get_sites(['fields' => 'ids', 'number' => 0]);
         foreach ($siteIds as $siteId) {
             switch_to_blog($siteId);
-            $this->of('')->schedule->cancelAll();
+            $work();
             restore_current_blog();
         }
-        $this->of('')->schedule->cancelAll();
     }
 
     public function uninstall(): void

@@ -28,6 +28,11 @@ final class Schedule
         add_action($this->prefix . $job, $work);
     }
 
+    public function isHandled(): bool
+    {
+        return has_action($this->prefix . self::RESCUE) !== false;
+    }
+
     /** Schedules the job once, in the place of its earlier event. */
     public function after(int $time, string $job): void
     {

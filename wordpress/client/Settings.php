@@ -37,7 +37,7 @@ final class Settings
     /** Starts the names of options and of returned parameters. Make it your own. */
     public string $prefix = '';
 
-    /** Where a flow returns to, below wp-admin. */
+    /** Where a flow returns to, below wp-admin. If it names a page, notices link to that as the panel's. */
     public string $returnPage = '';
 
     /** True for the handoff flow, false for signed context. */
@@ -54,4 +54,42 @@ final class Settings
 
     /** In seconds. It must be longer than the proxy's `provider_timeout`. */
     public int $timeout = 20;
+
+    /** The plugin's name, the provider's and yours, as the panel shows them. */
+    public string $name = '';
+    public string $providerName = '';
+    public string $vendorName = '';
+
+    /** Where the panel sends a site owner for help, and for your privacy policy. */
+    public string $supportUrl = '';
+    public string $privacyUrl = '';
+
+    /** @var list<string> The scopes that the panel lists. The proxy's settings decide which are asked for. */
+    public array $scopes = [];
+
+    /** What a user needs, to see the panel and its notices and to use its buttons. */
+    public string $capability = 'manage_options';
+
+    /** What the panel offers to call under `WP_DEBUG`. */
+    public string $samplePath = '/';
+
+    /** A constant from wp-config.php, whose name starts with the prefix in upper case. */
+    public function constant(string $name, string $default = ''): string
+    {
+        $constant = strtoupper($this->prefix) . $name;
+
+        return defined($constant) ? (string) constant($constant) : $default;
+    }
+
+    /** Lets a site's constants override the settings that may differ from site to site. */
+    public function withConstants(): self
+    {
+        $settings = clone $this;
+        $settings->proxyUrl = $this->constant('PROXY_URL', $this->proxyUrl);
+        $settings->install = $this->constant('INSTALL', $this->install);
+        $settings->license = $this->constant('LICENSE', $this->license);
+        $settings->encryptionKey = $this->constant('ENCRYPTION_KEY', $this->encryptionKey);
+
+        return $settings;
+    }
 }

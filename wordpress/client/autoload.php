@@ -4,10 +4,20 @@ declare(strict_types=1);
 
 namespace Acme\Vestibule;
 
+// A plugin's unit tests may load the client before WordPress.
+if (PHP_SAPI !== 'cli') {
+    if (!defined('ABSPATH')) {
+        exit;
+    }
+}
+
 spl_autoload_register(static function (string $class): void {
     $prefix = __NAMESPACE__ . '\\';
-    $file = __DIR__ . '/' . substr($class, strlen($prefix)) . '.php';
-    if (strncmp($class, $prefix, strlen($prefix)) === 0 && is_file($file)) {
+    if (strpos($class, $prefix) !== 0) {
+        return;
+    }
+    $file = __DIR__ . '/' . strtr(substr($class, strlen($prefix)), '\\', '/') . '.php';
+    if (is_file($file)) {
         require $file;
     }
 });

@@ -2,12 +2,12 @@
 
 /**
  * Plugin Name: Acme Connect
- * Description: Connects this site to a provider through Vestibule.
+ * Description: Connects this site to Stora.
  * Version: 1.0.0
  * Requires at least: 5.6
  * Requires PHP: 7.4
  * Text Domain: acme-connect
- * License: MIT OR Apache-2.0
+ * License: MIT
  */
 
 declare(strict_types=1);
@@ -18,12 +18,16 @@ if (!defined('ABSPATH')) {
     exit;
 }
 
-require_once __DIR__ . '/src/settings.php';
-require_once __DIR__ . '/src/client.php';
-require_once __DIR__ . '/src/AdminPage.php';
-require_once __DIR__ . '/src/Notices.php';
-require_once __DIR__ . '/vestibule/autoload.php';
+require_once __DIR__ . '/vestibule-settings.php';
 
-client()->register();
-register_deactivation_hook(__FILE__, [client(), 'deactivate']);
-(new AdminPage(client()))->register();
+client()->panel()->register(__FILE__);
+
+add_action('admin_menu', static function (): void {
+    $title = esc_html(settings()->name);
+    $show = static function (): void {
+        printf('<div class="wrap"><h1>%s</h1>', esc_html(settings()->name));
+        client()->panel()->show();
+        echo '</div>';
+    };
+    add_menu_page($title, $title, settings()->capability, PAGE, $show, 'dashicons-admin-links');
+});

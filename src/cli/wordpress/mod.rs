@@ -1,41 +1,38 @@
-//! `vestibule wordpress`: the example plugin under a vendor's own names and settings.
+//! `vestibule wordpress`: writes a plugin, adds the client to one, or updates that client.
 
+mod folder;
 mod names;
 mod settings;
+mod sources;
 
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use clap::Args;
 use names::Names;
+use settings::Layout;
+use sources::CLIENT_FOLDER;
 
 use super::{CommandResult, Settings, app_named};
+use crate::config::App;
 
-macro_rules! example {
-    ($folder:literal: $($name:literal),*) => {
-        &[$(($name, include_str!(concat!("../../../wordpress/", $folder, $name)))),*]
-    };
-}
-
-const PLUGIN: &[(&str, &str)] =
-    example!("example/": "acme-connect.php", "uninstall.php", "src/AdminPage.php", "src/Notices.php", "src/client.php");
-const CLIENT: &[(&str, &str)] = example!("client/":
-    "Api.php", "ApiUrls.php", "Client.php", "Connection.php", "ConnectionRow.php", "Flow.php", "FailureStreak.php", "Status.php", "Lifecycle.php",
-    "Http.php", "Importer.php", "Input.php", "Installs.php", "Lock.php", "Components.php", "Proxy.php", "Reply.php", "Revocation.php", "Schedule.php",
-    "Settings.php", "Site.php", "Smtp.php", "Store.php", "Refresher.php", "Vault.php", "Words.php", "autoload.php",
-    "composer.json"
-);
+const SETTINGS_FILE: &str = "vestibule-settings.php";
 
 #[derive(Args)]
 pub struct Options {
     /// The app, as named in the settings
     app: String,
-    /// The plugin's name, from which its namespace, prefix and text domain come
-    #[arg(long, value_parser = names::title)]
-    name: String,
-    /// The plugin's folder [default: one in this folder, named after the plugin]
-    #[arg(long, value_name = "FOLDER")]
+    /// The plugin's name [default with --client-only: the one in its header]
+    #[arg(long, value_parser = names::title, required_unless_present_any = ["client_only", "update"])]
+    name: Option<String>,
+    /// Its text domain, from which its namespace and prefix come [default: the one in its header, or its name]
+    #[arg(long, value_parser = names::slug)]
+    slug: Option<String>,
+    /// The plugin's folder [default: one in this folder, named after the slug]
+    #[arg(long, value_name = "FOLDER", required_unless_present_any = ["name", "slug"])]
     output: Option<PathBuf>,
+    /// Add the client and its settings to a plugin that you already have, and print the lines that use them
+    #[arg(long)]
+    client_only: bool,
     /// Replace the client in the plugin's vestibule/ folder with this release's, and nothing else
     #[arg(long)]
     update: bool,
@@ -44,55 +41,89 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> CommandResult {
-    let names = Names::new(&options.name, &options.app);
+    let names = Names::new(options.name.as_deref().unwrap_or_default(), options.slug.as_deref(), &options.app);
     let folder = options.output.clone().unwrap_or_else(|| names.slug.clone().into());
-    if options.update { update(&folder, names) } else { create(options, &folder, &names) }
+    match (options.update, options.client_only) {
+        (true, _) => update(options, folder),
+        (false, true) => add_client(options, &folder),
+        (false, false) => create(options, &folder, &names),
+    }
 }
 
 fn create(options: &Options, folder: &Path, names: &Names) -> CommandResult {
     let config = options.settings.load()?;
     let (app, shown) = (app_named(&config, &options.app)?, folder.display());
-    if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
-        return Err(format!("{shown} exists. Use --update to replace its client, or name another with --output").into());
-    }
-    write_all(folder, PLUGIN, names)
-        .and_then(|()| write_all(&folder.join("vestibule"), CLIENT, names))
-        .and_then(|()| fs::write(folder.join("src/settings.php"), settings::file(&config, app, names)))
-        .map_err(|error| format!("cannot write {shown}: {error}"))?;
-    let advice: String = settings::advice(app, names).iter().map(|advice| format!("warning: {advice}\n")).collect();
+    folder::must_be_new(folder)?;
+    let mut files = Vec::from(sources::plugin(names, &app.authorize.provider_name));
+    files.push(("readme.txt".to_owned(), settings::readme(&config, app, names)));
+    files.push((SETTINGS_FILE.to_owned(), settings::file(&config, app, names, Layout::WholePlugin)));
+    write(folder, &files, names)?;
     Ok(format!(
         "Wrote {shown}. Copy it into wp-content/plugins and activate it.\n\
-         Your code calls \\{}\\client(), and the proxy's address is in src/settings.php.\n{advice}",
-        names.namespace
+         Your code calls \\{}\\client(), and the proxy's address is in {SETTINGS_FILE}.\n{}",
+        names.namespace,
+        warnings(options, app, names),
     ))
 }
 
-/// The namespace and the text domain are read from the old client, because the vendor may have chosen others.
-fn update(folder: &Path, names: Names) -> CommandResult {
-    let [client, new, old] = ["vestibule", "vestibule.new", "vestibule.old"].map(|name| folder.join(name));
-    let words = fs::read_to_string(client.join("Words.php")).unwrap_or_default();
-    let between = |start: &str, end: &str| Some(words.split_once(start)?.1.split_once(end)?.0.to_owned());
-    let (Some(namespace), Some(slug)) = (between("\nnamespace ", "\\Vestibule;"), between(".', '", "'")) else {
-        return Err(
-            format!("{} holds no Vestibule client. Name the plugin's folder with --output", client.display()).into()
-        );
+fn add_client(options: &Options, folder: &Path) -> CommandResult {
+    let config = options.settings.load()?;
+    let (app, shown) = (app_named(&config, &options.app)?, folder.display());
+    let header = folder::header(folder).ok_or_else(|| {
+        format!("{shown} holds no PHP file with a `Plugin Name:` header. Name your plugin's folder with --output")
+    })?;
+    let bad_header = |field, flag, fix| format!("the {field} in {} cannot be used. With {flag}, {fix}", header.file);
+    let title = match &options.name {
+        Some(name) => name.clone(),
+        None => names::title(&header.name).map_err(|fix| bad_header("Plugin Name", "--name", fix))?,
     };
-    if let Some(taken) = [&new, &old].into_iter().find(|path| path.exists()) {
-        return Err(format!("{} is in the way. Move it, and run this again", taken.display()).into());
+    let slug = match (&options.slug, &header.text_domain) {
+        (None, Some(domain)) => Some(names::slug(domain).map_err(|fix| bad_header("Text Domain", "--slug", fix))?),
+        (slug, _) => slug.clone(),
+    };
+    let names = Names::new(&title, slug.as_deref(), &options.app);
+    let ours = [CLIENT_FOLDER, SETTINGS_FILE].map(|name| folder.join(name));
+    if let Some(taken) = ours.iter().find(|path| path.symlink_metadata().is_ok()) {
+        return Err(format!("{} exists. If it is from an earlier run, use --update", taken.display()).into());
     }
-    write_all(&new, CLIENT, &Names { namespace, slug, ..names })
-        .and_then(|()| fs::rename(&client, &old))
-        .and_then(|()| fs::rename(&new, &client))
-        .and_then(|()| fs::remove_dir_all(&old))
-        .map_err(|error| format!("cannot replace {}: {error}", client.display()))?;
-    Ok(format!("Replaced {}.\n", client.display()))
+    write(folder, &[(SETTINGS_FILE.to_owned(), settings::file(&config, app, &names, Layout::ClientOnly))], &names)?;
+    let (require, panel) =
+        (format!("require_once __DIR__ . '/{SETTINGS_FILE}';"), format!("\\{}\\client()->panel()", names.namespace));
+    Ok(format!(
+        "Added {CLIENT_FOLDER}/ and {SETTINGS_FILE} to {shown}.\n\n\
+         Add this to {}:\n\n    {require}\n    {panel}->register(__FILE__);\n\n\
+         Add this where your settings page prints its contents:\n\n    {panel}->show();\n\n\
+         Add this to uninstall.php:\n\n    {require}\n    {panel}->uninstall();\n\n{}",
+        header.file,
+        warnings(options, app, &names),
+    ))
 }
 
-fn write_all(folder: &Path, files: &[(&str, &str)], names: &Names) -> io::Result<()> {
-    let in_json = Names { namespace: names.namespace.replace('\\', "\\\\"), title: String::new(), slug: String::new() };
-    files.iter().try_for_each(|(name, source)| {
-        let path = folder.join(names.apply(name));
-        fs::create_dir_all(path.parent().unwrap_or(folder))?;
-        fs::write(path, if name.ends_with(".json") { &in_json } else { names }.apply(source))
-    })
+fn update(options: &Options, mut folder: PathBuf) -> CommandResult {
+    if let (None, None, Some(name)) = (&options.output, &options.slug, &options.name) {
+        let earlier = PathBuf::from(names::earlier_slug(name, &options.app));
+        folder = if !folder.exists() && earlier.exists() { earlier } else { folder };
+    }
+    let client = folder.join(CLIENT_FOLDER);
+    let (namespace, text_domain) = folder::names_in_client(&folder).ok_or_else(|| {
+        format!("{} holds no Vestibule client. Name the plugin's folder with --output", client.display())
+    })?;
+    let kept = folder::replace_client(&folder, &sources::client(&namespace, &text_domain))?;
+    let kept: String = kept.iter().map(|path| format!("Kept {path}, which is not the client's.\n")).collect();
+    Ok(format!("Replaced {}.\n{kept}", client.display()))
+}
+
+/// Writes these files and the client.
+fn write(folder: &Path, files: &[sources::File], names: &Names) -> Result<(), String> {
+    folder::write(&folder.join(CLIENT_FOLDER), &sources::client(&names.namespace, &names.slug))
+        .and_then(|()| folder::write(folder, files))
+        .map_err(|error| format!("cannot write {}: {error}", folder.display()))
+}
+
+fn warnings(options: &Options, app: &App, names: &Names) -> String {
+    let is_made_up = options.slug.is_none() && !options.client_only && names::loses_letters(&names.title);
+    let of_the_slug = is_made_up.then(|| {
+        format!("A slug has only Latin letters, so this one is {}. Choose a better one with --slug.", names.slug)
+    });
+    of_the_slug.into_iter().chain(settings::advice(app, names)).map(|advice| format!("warning: {advice}\n")).collect()
 }

@@ -49,7 +49,7 @@ test('an action needs the capability and a nonce', async () => {
   await connect();
   const post = (tab, nonce) =>
     tab.evaluate(async (_wpnonce) => {
-      const body = new URLSearchParams({ action: 'acme_connect', task: 'disconnect', _wpnonce });
+      const body = new URLSearchParams({ action: 'acme_vestibule', task: 'disconnect', _wpnonce });
       const reply = await fetch('/wp-admin/admin-post.php', { method: 'POST', body });
       return [reply.status, (await reply.text()).includes('You may not manage')];
     }, nonce);
@@ -60,10 +60,10 @@ test('an action needs the capability and a nonce', async () => {
 
 test('a site whose id is blocked can connect anew', async () => {
   await connect();
-  const [blocked] = (await page.textContent('#acme-install')).match(/ins_\w+/);
+  const [blocked] = (await page.textContent('#acme-details')).match(/ins_\w+/);
   await deploy({ root: `blocked = ["${blocked}"]` });
   assert.equal(await connect(), 'Connected.');
-  assert.doesNotMatch(await page.textContent('#acme-install'), new RegExp(blocked));
+  assert.doesNotMatch(await page.textContent('#acme-details'), new RegExp(blocked));
 });
 
 test('it reconnects after its key was removed, and keeps the old tokens until then', async () => {

@@ -12,7 +12,7 @@ function copy(from, to, name) {
   cpSync(`${plugins}/${from}`, `${plugins}/${to}`, { recursive: true });
   for (const file of readdirSync(`${plugins}/${to}`, { recursive: true }).filter((file) => file.endsWith('.php'))) {
     const code = readFileSync(`${plugins}/${to}/${file}`, 'utf8');
-    const renamed = code.replace(/^(namespace|use) Acme\b/gm, `$1 ${name}`).replace("'acme_';", `'${name.toLowerCase()}_';`);
+    const renamed = code.replace(/^(namespace|use) Acme\b/gm, `$1 ${name}`).replace(/(prefix|PAGE) = 'acme/g, `$1 = '${name.toLowerCase()}`);
     writeFileSync(`${plugins}/${to}/${file}`, renamed);
   }
 }

@@ -36,6 +36,11 @@ test('plugins for Google, Shopify and Salesforce work in both custodies, and one
   for (const { slug } of apps) {
     execFileSync(BINARY, ['wordpress', slug, '--name', slug.replace('-', ' '), '--config', `${scratch}/vestibule-${proxy.port}.toml`], { cwd: plugins });
   }
+  // As the command advises, because these are not the presets' own addresses.
+  for (const [slug, line] of [['shopify-proxy', "apiUrl = 'https://{account}.myshopify.test'"], ['google-proxy', "apiUrls = ['sheets' => 'https://sheets.google.test']"]]) {
+    const file = `${plugins}/${slug}/vestibule-settings.php`;
+    writeFileSync(file, readFileSync(file, 'utf8').replace('return $settings', () => `$settings->${line}; return $settings`));
+  }
   assert.equal(manage(`activate_plugins(${files})`), true);
   t.after(() => {
     manage(`deactivate_plugins(${files})`);

@@ -61,7 +61,7 @@ test('revoked at the provider: it stops for good, says so, and reconnects', asyn
   assert.equal(proxy.requests('/refresh').length, 1);
   assert.match(await problem(), /revoked at the provider/);
   await page.goto(settingsUrl());
-  assert.deepEqual(await page.locator('#acme-install').allTextContents(), [`Install ${proxy.requests('/refresh')[0].install_id}`]);
+  assert.ok((await page.textContent('#acme-details')).includes(`Install: ${proxy.requests('/refresh')[0].install_id}`));
   await connect();
   assert.deepEqual([await problem(), await shop.orders()], ['', '200']);
 });

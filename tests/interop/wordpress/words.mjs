@@ -84,7 +84,7 @@ test("a problem that another request stored is read in the user's language", asy
   t.after(() => evaluate("delete_user_meta(1, 'locale');"));
   await page.goto(settingsUrl());
   assert.deepEqual(
-    [await page.textContent('#acme-problem p'), await page.textContent('button[value=connect]')],
-    ['Acme Connect: Der Zugriff wurde widerrufen.', 'Neu verbinden'],
+    [await page.textContent('#acme-message'), await page.textContent('button[value=connect]')],
+    ['Der Zugriff wurde widerrufen.', 'Neu verbinden'],
   );
 });
