@@ -17,12 +17,17 @@ export function copyDatabase(from, to) {
   execFileSync('mariadb', [...CLIENT, to], { input: execFileSync('mariadb-dump', [...CLIENT, from], { maxBuffer: 1 << 26 }) });
 }
 
-export async function prepareWordPress() {
+/** Gives the port on which it also listens. */
+export async function startMariaDb() {
   const port = await freePort();
   const common = ['--no-defaults', `--datadir=${scratch}/mariadb`, `--user=${userInfo().username}`];
   execFileSync('mariadb-install-db', [...common, '--auth-root-authentication-method=normal', '--skip-test-db'], { stdio: 'pipe' });
   await start('/usr/sbin/mariadbd', [...common, `--socket=${socket}`, `--port=${port}`, '--bind-address=127.0.0.1'], { port });
+  return port;
+}
 
+export async function prepareWordPress() {
+  await startMariaDb();
   execFileSync('cp', ['-rL', realpathSync('/usr/share/wordpress'), root]);
   const fixtures = path.join(REPO, 'tests/interop/wordpress');
   copyFileSync(path.join(fixtures, 'wp-config.php'), path.join(root, 'wp-config.php'));
@@ -33,7 +38,8 @@ export async function prepareWordPress() {
   cpSync(path.join(REPO, 'wordpress/client'), path.join(plugins, 'acme-connect/vestibule'), { recursive: true });
 }
 
-const FLAGS = ['-d', 'log_errors=1', '-d', 'sendmail_path=/bin/true', '-d', 'opcache.enable_cli=1'];
+// Tests replace a plugin's files, and PHP must not go on with some of the old ones.
+const FLAGS = ['log_errors=1', 'sendmail_path=/bin/true', 'opcache.enable_cli=1', 'opcache.revalidate_freq=0'].flatMap((flag) => ['-d', flag]);
 
 /** The one copy of WordPress at `url`, on the database `name`. Only PHP's command line can reach it. */
 export function siteWithoutServer(name, url, constants) {
