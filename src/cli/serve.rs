@@ -12,10 +12,8 @@ use tokio::runtime::Builder;
 use super::{CommandResult, Settings};
 use crate::config::ConfigError;
 use crate::http;
-use crate::http::Listeners;
+use crate::http::{BACKLOG, Listeners};
 use crate::service::Proxy;
-
-const BACKLOG: u32 = 1024;
 
 pub fn run(settings: &Settings) -> CommandResult {
     let proxy = Proxy::new(settings.load()?)?;
@@ -27,6 +25,8 @@ pub fn run(settings: &Settings) -> CommandResult {
     let _ = rlimit::increase_nofile_limit(config.limits.connections as u64 * 3 + 256);
     block_on(async {
         let stop = stop_signal()?;
+        #[cfg(unix)]
+        survive_hangups()?;
         let main = bind("listen", config.listen)?;
         let metrics = config.metrics_listen.map(|address| bind("metrics_listen", address)).transpose()?;
         for warning in config.warnings() {
@@ -70,6 +70,19 @@ fn bind(setting: &str, address: SocketAddr) -> Result<TcpListener, ConfigError> 
             "stop what uses that port, or choose another",
         )
     })
+}
+
+/// Makes SIGHUP harmless. People send it to ask for a reload, and by default it would end a refresh that is under way.
+#[cfg(unix)]
+fn survive_hangups() -> io::Result<()> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut hangups = signal(SignalKind::hangup())?;
+    tokio::spawn(async move {
+        while hangups.recv().await.is_some() {
+            tracing::warn!("SIGHUP is ignored: restart the proxy to apply new settings");
+        }
+    });
+    Ok(())
 }
 
 /// The handlers are in place when this returns, so an early signal is not missed.

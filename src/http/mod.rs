@@ -9,7 +9,7 @@ mod wire;
 
 pub use pages::{HtmlEscaper, STYLE};
 pub use routes::openapi_document;
-pub use server::{Listeners, serve};
+pub use server::{BACKLOG, Listeners, serve};
 pub use telemetry::log::start_logging;
 pub use telemetry::log_queue::flush_log;
 pub use wire::errors::WireError;

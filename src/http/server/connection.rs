@@ -21,7 +21,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
-use tokio::time::{Instant, Sleep, sleep_until, timeout};
+use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 use tokio_io_timeout::TimeoutWriter;
 
 use crate::config::Limits;
@@ -32,6 +32,10 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// A refused body is read only while this much of it arrives within each `body_timeout`.
 const MIN_PROGRESS_BYTES: u64 = 64 << 10;
 
+/// How long a connection stays open once the proxy is stopping. A front end may be sending a request on it at that moment,
+/// and would not send a POST again.
+const STOP_GRACE: Duration = Duration::from_millis(250);
+
 /// What the socket's reader must know of the requests on it.
 #[derive(Default)]
 struct Requests {
@@ -39,6 +43,7 @@ struct Requests {
     latest: Mutex<Option<Instant>>,
     body_is_unread: AtomicBool,
     is_http_1_0: AtomicBool,
+    is_stopping: AtomicBool,
 }
 
 pub async fn serve<Answer: Future<Output = Response<Stream>>>(
@@ -55,7 +60,7 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
         async move {
             let mut response = answer(request.map(|body| WatchedBody::of(body, requests))).await;
             // Without this header, a load balancer would send someone else's request down a closing connection.
-            if requests.body_is_unread.load(Relaxed) {
+            if requests.body_is_unread.load(Relaxed) || requests.is_stopping.load(Relaxed) {
                 response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
             }
             Ok::<_, Infallible>(response)
@@ -69,6 +74,11 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
         writer.set_timeout(Some(limits.stream_timeout));
         let socket = TokioIo::new(tokio::io::join(reader, Box::pin(writer)));
         let mut connection = pin!(settings(limits).serve_connection(socket, service));
+        let stop = async {
+            stop.await;
+            requests.is_stopping.store(true, Relaxed);
+            Box::pin(sleep(STOP_GRACE)).await;
+        };
         tokio::select! {
             biased;
             ended = &mut connection => ended,

@@ -29,6 +29,8 @@ use crate::rules::Cause;
 use crate::seal;
 use crate::service::Proxy;
 
+/// How many connections the system may hold until they are accepted.
+pub const BACKLOG: u32 = 1024;
 const ACCEPT_BACKOFF: Duration = Duration::from_millis(50);
 /// How many connections may be waiting to read their refusal, and how long each has to begin its request.
 const REFUSALS_AT_ONCE: usize = 128;
@@ -53,12 +55,8 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
     let permits: &'static ConnectionLimit = Box::leak(Box::new(ConnectionLimit::new(proxy.config)));
     let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
     let (open_connections, stopping) = (TaskTracker::new(), &proxy.stopping);
-    let (mut stop, mut last_eviction) = (pin!(stop), None::<Instant>);
-    loop {
-        let (stream, peer) = tokio::select! {
-            accepted = accept(&listeners.main) => accepted,
-            () = &mut stop => break,
-        };
+    let mut last_eviction = None::<Instant>;
+    let mut admit = |(stream, peer): (TcpStream, SocketAddr)| {
         // A token of its own, so that connections do not contend for one lock.
         let stop = stopping.child_token().cancelled_owned();
         let serve = move |stream, permit| async move {
@@ -86,9 +84,16 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
         } else {
             gateway.count_refused_connection();
         }
+    };
+    let mut stop = pin!(stop);
+    loop {
+        tokio::select! {
+            accepted = accept(&listeners.main) => admit(accepted),
+            () = &mut stop => break,
+        }
     }
+    close(listeners.main).into_iter().for_each(admit);
 
-    drop(listeners.main);
     tracing::info!("stopping: finishing the calls under way");
     stopping.cancel();
     open_connections.close();
@@ -115,6 +120,20 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
             }
         }
     }
+}
+
+/// Closes the port, and returns the connections that were waiting at it. The system would reset those, although their
+/// requests may have been sent.
+fn close(listener: TcpListener) -> Vec<(TcpStream, SocketAddr)> {
+    let Ok(listener) = listener.into_std() else {
+        return Vec::new();
+    };
+    let waiting: Vec<_> = std::iter::from_fn(|| listener.accept().ok()).take(BACKLOG as usize).collect();
+    drop(listener);
+    let adopt = |(stream, peer): (std::net::TcpStream, SocketAddr)| {
+        Some((stream.set_nonblocking(true).and_then(|()| TcpStream::from_std(stream)).ok()?, peer))
+    };
+    waiting.into_iter().filter_map(adopt).collect()
 }
 
 async fn refuse(gateway: &Gateway, mut stream: TcpStream) -> io::Result<()> {

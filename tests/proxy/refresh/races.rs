@@ -133,6 +133,43 @@ async fn sigterm_stops_accepting_finishes_the_call_and_exits_zero() {
 }
 
 #[tokio::test]
+async fn sighup_ends_nothing() {
+    let (provider, proxy) = start("", "").await;
+    let connection = proxy.connected(&provider).await;
+    provider.next(Act::Hold);
+    let hang_up = async {
+        provider.reaches_calls(2).await;
+        proxy.hang_up();
+        eventually("it says so", async || proxy.log().contains("SIGHUP is ignored")).await;
+        provider.release();
+    };
+    tokio::join!(proxy.refresh(&connection), hang_up).0.ok();
+    proxy.connected(&provider).await;
+}
+
+#[tokio::test]
+async fn a_stop_answers_the_connections_that_were_waiting_at_the_port() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    let (_provider, mut proxy) = start("", "").await;
+    let mut streams = Vec::new();
+    let meanwhile = async {
+        for _ in 0..40 {
+            let mut stream = tokio::net::TcpStream::connect(&proxy.address).await.unwrap();
+            stream.write_all(b"GET /health HTTP/1.1\r\nHost: a\r\n\r\n").await.unwrap();
+            streams.push(stream);
+        }
+        proxy.terminate();
+    };
+    proxy.frozen(meanwhile).await;
+    for mut stream in streams {
+        let mut reply = String::new();
+        stream.read_to_string(&mut reply).await.unwrap();
+        assert!(reply.starts_with("HTTP/1.1 200"), "{reply}");
+    }
+    assert_eq!(proxy.exit_status().await.code(), Some(0));
+}
+
+#[tokio::test]
 async fn sigterm_does_not_wait_for_ever() {
     let (provider, mut proxy) = start("limits.shutdown_timeout = 1", "").await;
     let connection = proxy.connected(&provider).await;

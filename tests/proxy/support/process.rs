@@ -183,6 +183,10 @@ impl Proxy {
         signal(&self.child, "TERM");
     }
 
+    pub fn hang_up(&self) {
+        signal(&self.child, "HUP");
+    }
+
     /// As a platform does that takes the CPU away between requests.
     pub async fn frozen(&self, meanwhile: impl Future<Output = ()>) {
         signal(&self.child, "STOP");
