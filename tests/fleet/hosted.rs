@@ -52,6 +52,12 @@ async fn a_cluster_of_several_nodes_is_named_at_each_of_them() {
 }
 
 #[tokio::test]
+async fn a_sentinel_is_named() {
+    let (provider, sentinel) = (Provider::start().await, Redis::start(&["--sentinel"]).await);
+    logs(&replica(&provider, &sentinel.url, "").await, "it is a Sentinel").await;
+}
+
+#[tokio::test]
 async fn the_probe_fails_for_each_command_that_a_refresh_needs() {
     for command in ["-get", "-set", "-del", "-mget", "-eval"] {
         let (provider, redis) = (Provider::start().await, Redis::start(&[]).await);

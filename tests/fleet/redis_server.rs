@@ -28,7 +28,12 @@ impl Redis {
         let (port_text, path) = (port.to_string(), folder.path().to_str().unwrap());
         let common =
             ["--bind", "127.0.0.1", "--port", &port_text, "--dir", path, "--save", "", "--rdbcompression", "no"];
-        let arguments: Vec<String> = common.iter().chain(more).map(ToString::to_string).collect();
+        let mut arguments: Vec<String> = common.iter().chain(more).map(ToString::to_string).collect();
+        // A Sentinel needs a file of settings, to which it can write.
+        if more.contains(&"--sentinel") {
+            arguments.insert(0, format!("{path}/sentinel.conf"));
+            std::fs::write(&arguments[0], "").unwrap();
+        }
         let redis =
             Self { url: format!("redis://127.0.0.1:{port}"), port, child: spawn(&arguments), folder, arguments };
         redis.listens().await;

@@ -21,8 +21,9 @@ impl RedisAddress {
             "rediss" | "valkeys" => true,
             _ => return Err("does not start with redis:// or rediss://"),
         };
-        if url.query().is_some() || url.fragment().is_some() {
-            return Err("has a query or a fragment");
+        // Railway advises `?family=0`, which tells a Node client to try both IPv4 and IPv6. The proxy always does.
+        if url.query_pairs().any(|(name, _)| name != "family") || url.fragment().is_some() {
+            return Err("has a query or a fragment, which the proxy does not read");
         }
         let database = Some(url.path().trim_matches('/')).filter(|path| !path.is_empty()).unwrap_or("0");
         let database: u16 = database.parse().or(Err("has a path that is not a database's number"))?;

@@ -50,6 +50,12 @@ impl Commands {
         self
     }
 
+    /// Only a Sentinel answers this.
+    pub fn list_primaries(&mut self) -> &mut Self {
+        self.pipeline.cmd("SENTINEL").arg("MASTERS");
+        self
+    }
+
     pub fn write(&mut self, batch: &Batch) -> &mut Self {
         batch.add_to(&mut self.pipeline, self.naming);
         self

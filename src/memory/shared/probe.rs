@@ -33,6 +33,9 @@ pub fn heartbeat(naming: Naming) -> Commands {
 /// so all replicas agree.
 pub async fn naming_of(connection: &mut MultiplexedConnection) -> Option<Result<Naming, &'static str>> {
     let replies = Some(everything(Naming::Plain).send(connection).await).filter(|replies| !replies.may_have_run())?;
+    if replies.refuse_with("unknown command") && is_a_sentinel(connection).await {
+        return Some(Err("it is a Sentinel, and the proxy needs one address that always leads to the primary"));
+    }
     if !replies.refuse_with("CROSSSLOT") && !replies.refuse_with("MOVED") {
         return Some(Ok(Naming::Plain));
     }
@@ -42,4 +45,8 @@ pub async fn naming_of(connection: &mut MultiplexedConnection) -> Option<Result<
         true => Err("it is a cluster of several nodes, and the proxy needs one address that serves every name"),
         false => Ok(Naming::OneSlot),
     })
+}
+
+async fn is_a_sentinel(connection: &mut MultiplexedConnection) -> bool {
+    Commands::new(Naming::Plain).list_primaries().send(connection).await.all_succeeded()
 }

@@ -192,7 +192,7 @@ fn check_lists_settings_in_the_order_of_the_reference() {
 fn check_explains_the_choice_of_memory_and_hides_its_password() {
     let run = |url: &str| Run::with(minimal(CREDENTIALS)).env("VESTIBULE_REDIS_URL", url);
     assert!(run("").succeeds(&["check"]).contains("Otherwise set redis_url"));
-    let report = run("redis://:MARKED@cache.internal").succeeds(&["check"]);
+    let report = run("redis://:MARKED@cache.internal?family=0").succeeds(&["check"]);
     assert!(report.contains("cache.internal:6379 without TLS") && !report.contains("MARKED"), "{report}");
     for url in ["cache.internal:6379", "redis://:MARKED/1@cache.internal", "redis://cache.internal/MARKED"] {
         let error = run(url).fails(&["check"]);
