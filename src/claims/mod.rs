@@ -1,5 +1,6 @@
 //! What travels between the steps of a flow in place of a database.
 
+mod check;
 pub mod cookie;
 mod device;
 mod flow;
@@ -8,6 +9,7 @@ mod pace;
 mod pkce;
 mod scope;
 
+pub use check::LiveCheck;
 pub use cookie::FlowCookieName;
 pub use device::*;
 pub use flow::{Flow, FlowKind, StandardRequest};

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod check;
+mod client;
 mod health;
 mod init;
 mod inspect;
@@ -42,8 +43,8 @@ enum Command {
     Demo(crate::demo::Options),
     /// Write a settings file with a fresh key
     Init(init::Options),
-    /// Validate the settings without the network, and show what they come to
-    Check(Settings),
+    /// Validate the settings and show what they come to, with no network unless --live is given
+    Check(check::Options),
     /// Connect once to an app's real provider, and say which setting to change if a step fails
     Try(trial::Options),
     /// Run the proxy until SIGTERM or Ctrl-C
@@ -115,7 +116,7 @@ pub fn run() -> ExitCode {
             serve::block_on(crate::demo::run(options, serve::stop_signal)).map(|()| String::new())
         }
         Command::Init(options) => init::run(&options),
-        Command::Check(settings) => check::run(&settings),
+        Command::Check(options) => check::run(&options),
         Command::Try(options) => trial::run(&options),
         Command::Serve(settings) => serve::run(&settings),
         #[cfg(feature = "demo")]

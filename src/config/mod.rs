@@ -25,7 +25,7 @@ pub use sections::app::{App, Custody, Enrollment};
 pub use sections::dialect::Step;
 pub use sections::errors::{ErrorLists, ErrorRule, Meaning};
 pub use sections::limits::{Lifetimes, Limits};
-pub use sections::proxy::{Config, LogFormat, read_blocked_file};
+pub use sections::proxy::{Config, LogFormat, read_blocked_file, read_roots};
 pub use sections::redis::RedisAddress;
 pub use sections::revoke::{Revoke, RevokeAuth, RevokeMethod, RevokeToken};
 pub use sections::token::{BodyFormat, ClientAuth, RefreshWith};

@@ -134,7 +134,7 @@ impl Facts {
                     ..Self::of_owner(access.owner)
                 }
             }
-            Purpose::Pkce | Purpose::SharedMemory | Purpose::DeviceRequest => return None,
+            Purpose::Pkce | Purpose::SharedMemory | Purpose::DeviceRequest | Purpose::LiveCheck => return None,
         })
     }
 }

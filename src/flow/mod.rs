@@ -3,6 +3,7 @@
 pub mod api;
 pub mod begin;
 pub mod callback;
+pub mod check;
 pub mod confirmation;
 pub mod findings;
 pub mod inspect;

@@ -8,6 +8,7 @@ mod telemetry;
 mod wire;
 
 pub use pages::{HtmlEscaper, STYLE};
+pub use routes::check::{Hop, ReplicaView};
 pub use routes::openapi_document;
 pub use server::{BACKLOG, Listeners, serve};
 pub use telemetry::log::start_logging;

@@ -40,6 +40,7 @@ pub enum Purpose {
     DeviceRequest,
     DeviceState,
     DeviceFlowCookie,
+    LiveCheck,
 }
 
 /// A key's public fingerprint: eight hex digits.

@@ -1,14 +1,16 @@
 //! A provider's settings from its own metadata (RFC 8414, or OpenID discovery).
 
-use std::time::Duration;
-
-use http_body_util::{BodyExt, Limited};
-use reqwest::{Client, NoProxy, Proxy};
+use reqwest::Client;
+use rustls::RootCertStore;
 use serde_json::Value;
 use url::Url;
 
-use crate::net::{strict_client, tls_settings};
+use crate::cli::client::{body_of, cause_of, client};
+use crate::config::read_roots;
 use crate::rules::secure_url;
+
+/// The setting `extra_roots_file` as a variable, because there may be no settings file yet.
+const ROOTS_VARIABLE: &str = "VESTIBULE_EXTRA_ROOTS_FILE";
 
 const AUTH_STYLES: [(&str, &str); 4] = [
     ("client_secret_basic", "basic"),
@@ -20,7 +22,11 @@ const AUTH_STYLES: [(&str, &str); 4] = [
 /// As lines of TOML.
 pub async fn provider_settings(issuer: &Url) -> Result<String, String> {
     let (origin, path) = (issuer.origin().ascii_serialization(), issuer.path().trim_end_matches('/'));
-    let (client, mut failures) = (client().ok_or("the HTTP client could not be set up")?, Vec::new());
+    let roots = match std::env::var(ROOTS_VARIABLE).ok().filter(|path| !path.is_empty()) {
+        Some(path) => read_roots(&path).map_err(|cause| format!("{ROOTS_VARIABLE}: {path} {cause}"))?,
+        None => RootCertStore::empty(),
+    };
+    let (client, mut failures) = (client(roots)?, Vec::new());
     for url in [
         format!("{origin}/.well-known/oauth-authorization-server{path}"),
         format!("{origin}{path}/.well-known/openid-configuration"),
@@ -34,23 +40,17 @@ pub async fn provider_settings(issuer: &Url) -> Result<String, String> {
     Err(format!("found no usable metadata. `--provider custom` writes a template to fill in.\n{}", failures.join("\n")))
 }
 
-fn client() -> Option<Client> {
-    let mut builder = strict_client(tls_settings(rustls::RootCertStore::empty())?).timeout(Duration::from_secs(10));
-    if let Some(proxy) =
-        ["HTTPS_PROXY", "https_proxy"].into_iter().find_map(|name| Proxy::https(std::env::var(name).ok()?).ok())
-    {
-        builder = builder.proxy(proxy.no_proxy(NoProxy::from_env()));
-    }
-    builder.user_agent(concat!("vestibule/", env!("CARGO_PKG_VERSION"))).build().ok()
-}
-
 async fn fetch(client: &Client, url: &str) -> Result<Value, String> {
-    let response = client.get(url).send().await.map_err(|_| "could not be reached")?;
+    let response = client.get(url).send().await.map_err(|error| match cause_of(&error) {
+        cause if cause.contains("UnknownIssuer") => format!(
+            "has a certificate from an unknown authority. Name that one's PEM file in {ROOTS_VARIABLE}, here and for `serve`"
+        ),
+        cause => format!("could not be reached: {cause}"),
+    })?;
     if !response.status().is_success() {
         return Err(format!("answered with status {}", response.status().as_u16()));
     }
-    let body = Limited::new(hyper::Response::from(response).into_body(), 256 << 10).collect().await.ok();
-    body.and_then(|body| serde_json::from_slice(&body.to_bytes()).ok()).ok_or_else(|| "is not JSON".to_owned())
+    serde_json::from_slice(&body_of(response).await).map_err(|_| "is not JSON".to_owned())
 }
 
 fn promised_by(metadata: &Value, issuer: &str) -> Result<String, String> {
@@ -80,7 +80,9 @@ fn promised_by(metadata: &Value, issuer: &str) -> Result<String, String> {
     if let Some(revoke_url) = url("revocation_endpoint").transpose()? {
         set("revoke_url", revoke_url.as_str().into());
         const METHODS: &str = "revocation_endpoint_auth_methods_supported";
-        if let Some(own) = style(METHODS).filter(|own| metadata[METHODS].is_array() && *own != client_auth) {
+        // The default is Basic here too, but that takes a secret.
+        let can_follow = metadata[METHODS].is_array() || client_auth == "post";
+        if let Some(own) = style(METHODS).filter(|own| can_follow && *own != client_auth) {
             set("revoke_auth", if own == "none" { "client_id" } else { own }.into());
         }
     }

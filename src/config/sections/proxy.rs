@@ -163,18 +163,20 @@ fn http_proxy(text: &str) -> Read<Url> {
 }
 
 fn roots(path: Option<String>, root: &mut Section, key: &'static str) -> Read<RootCertStore> {
-    let mut roots = RootCertStore::empty();
     let Some(path) = path else {
-        return Ok(roots);
+        return Ok(RootCertStore::empty());
     };
-    let bad = |cause: &str| root.error(key, format!("{path} {cause}"), "give a PEM file of CA certificates");
-    let pem = read_text(Path::new(&path)).map_err(|cause| bad(&cause))?;
-    for certificate in CertificateDer::pem_slice_iter(pem.as_bytes()) {
+    read_roots(&path).map_err(|cause| root.error(key, format!("{path} {cause}"), "give a PEM file of CA certificates"))
+}
+
+pub fn read_roots(path: &str) -> Result<RootCertStore, String> {
+    let mut roots = RootCertStore::empty();
+    for certificate in CertificateDer::pem_slice_iter(read_text(Path::new(path))?.as_bytes()) {
         let added = certificate.ok().and_then(|certificate| roots.add(certificate).ok());
-        added.ok_or_else(|| bad("holds a damaged certificate"))?;
+        added.ok_or("holds a damaged certificate")?;
     }
     if roots.is_empty() {
-        return Err(bad("holds no certificate"));
+        return Err("holds no certificate".to_owned());
     }
     Ok(roots)
 }

@@ -2,6 +2,7 @@
 
 mod api;
 mod browser;
+pub mod check;
 mod declare;
 mod device;
 mod documents;
@@ -29,6 +30,7 @@ const GROUPS: &[&[Route]] = &[
     device::DeviceRoutes::ROUTES,
     documents::ROUTES,
     front::ROUTES,
+    check::ROUTES,
 ];
 
 const WELL_KNOWN: &str = "/.well-known/";

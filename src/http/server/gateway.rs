@@ -15,7 +15,6 @@ use poem::Endpoint;
 use poem::web::{LocalAddr, RemoteAddr};
 use tokio::sync::Notify;
 
-use super::client_address::{ClientAddress, client_address};
 use super::cors::Cors;
 use super::tarpit::Tarpit;
 use crate::http::pages::{self, Frame};
@@ -23,6 +22,7 @@ use crate::http::routes;
 use crate::http::telemetry::log::RequestLine;
 use crate::http::telemetry::metrics::Metrics;
 use crate::http::wire::caller::RequestScope;
+use crate::http::wire::client_address::{ClientAddress, client_address};
 use crate::http::wire::errors::{self, Recipient};
 use crate::http::wire::route::{Audience, Callers, MountedRoute};
 use crate::memory::AddressQuota;
@@ -145,7 +145,7 @@ impl Gateway {
         if !route.takes(request.method()) {
             return Err(errors::wrong_method());
         }
-        let scope = RequestScope { proxy: self.proxy, record: record.clone(), route };
+        let scope = RequestScope { proxy: self.proxy, record: record.clone(), route, peer: client.peer };
         if let Some(handler) = route.plain_handler {
             return handler(scope, path, request).await;
         }

@@ -1,7 +1,6 @@
 //! Accepting connections, and stopping. hyper serves them directly, because poem's own server has no
 //! header timeout, no connection limit and unlimited h2c streams.
 
-mod client_address;
 mod connection;
 mod connection_limit;
 mod cors;

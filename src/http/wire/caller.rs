@@ -1,5 +1,6 @@
 //! Extractors for who is calling. They come first in a handler, so no stranger's body is read.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use poem::http::{HeaderMap, HeaderValue, header};
@@ -23,6 +24,7 @@ pub struct RequestScope {
     pub proxy: &'static Proxy,
     pub record: Arc<RequestRecord>,
     pub route: &'static MountedRoute,
+    pub peer: IpAddr,
 }
 
 impl RequestScope {

@@ -5,6 +5,7 @@
 use std::fmt;
 
 use http_body_util::BodyExt;
+use hyper::header::{CONTENT_LENGTH, HeaderMap};
 use poem::{FromRequest, Request, RequestBody};
 use poem_openapi::registry::{MetaMediaType, MetaRequest, MetaSchema, MetaSchemaRef, Registry};
 use poem_openapi::types::{ParseFromJSON, Type};
@@ -13,6 +14,7 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
 use super::caller::RequestScope;
+use crate::config::Limits;
 use crate::net::Stream;
 use crate::rules::{Cause, Refusal, decode_query};
 
@@ -80,14 +82,18 @@ impl<'a, T: Shape> ApiExtractor<'a> for Body<T> {
 
 pub async fn read_body(request: &Request, body: &mut RequestBody) -> Result<Vec<u8>, Refusal> {
     let limits = &RequestScope::of(request)?.proxy.config.limits;
+    read_stream(limits, request.headers(), body.take().unwrap_or_default().into()).await
+}
+
+pub async fn read_stream(limits: &Limits, headers: &HeaderMap, mut stream: Stream) -> Result<Vec<u8>, Refusal> {
     let too_large = || Refusal::body_too_large(limits.body_bytes as u64);
-    let declared = request.header("content-length").and_then(|length| length.parse::<u64>().ok());
+    let declared = headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
     if declared.is_some_and(|length| length > limits.body_bytes as u64) {
         return Err(too_large());
     }
     // poem's `into_bytes_limit` would add a 4 KiB buffer to every handler's future.
     let reading = async {
-        let (mut stream, mut bytes) = (Stream::from(body.take().unwrap_or_default()), Vec::new());
+        let mut bytes = Vec::new();
         while let Some(frame) = stream.frame().await {
             let piece = frame.map_err(|_| Refusal::broken_body())?.into_data().unwrap_or_default();
             if bytes.len() + piece.len() > limits.body_bytes {

@@ -1,6 +1,7 @@
 //! Requests, replies and errors as they cross the wire.
 
 pub mod caller;
+pub mod client_address;
 pub mod errors;
 pub mod input;
 pub mod route;

@@ -86,8 +86,8 @@ export async function startRedis() {
   return `redis://127.0.0.1:${port}`;
 }
 
-/** examples/nginx.conf, with only its addresses and paths changed, and without its routing if `roundRobin`. */
-export async function startNginx(host, port, replicaPorts, { roundRobin = false } = {}) {
+/** examples/nginx.conf, with only its addresses and paths changed, and without its routing if `roundRobin`. `edit` makes other changes. */
+export async function startNginx(host, port, replicaPorts, { roundRobin = false, edit = (conf) => conf } = {}) {
   const { ca, cert, key } = certificate(host);
   const accessLog = path.join(scratch, 'access.log');
   const example = readFileSync(path.join(REPO, 'examples/nginx.conf'), 'utf8')
@@ -97,12 +97,12 @@ export async function startNginx(host, port, replicaPorts, { roundRobin = false 
     .replace(/\/etc\/ssl\/.*privkey.pem/, key)
     .replace('/var/log/nginx/vestibule.log', accessLog)
     .replace(/:808(\d) /g, (_, number) => `:${replicaPorts[(number - 1) % replicaPorts.length]} `);
-  await runNginx(port, example);
-  return { ca, log: () => readFileSync(accessLog, 'utf8') };
+  const { stop } = await runNginx(port, edit(example));
+  return { ca, stop, log: () => readFileSync(accessLog, 'utf8') };
 }
 
 export async function runNginx(port, servers) {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${scratch}/${kind};`);
-  const config = `daemon off; pid ${scratch}/nginx.pid; events {} http { access_log off; ${temporary.join(' ')} ${servers} }`;
-  await start('/usr/sbin/nginx', ['-e', 'stderr', '-c', write('nginx.conf', config)], { port });
+  const config = `daemon off; pid ${scratch}/nginx-${port}.pid; events {} http { access_log off; ${temporary.join(' ')} ${servers} }`;
+  return start('/usr/sbin/nginx', ['-e', 'stderr', '-c', write(`nginx-${port}.conf`, config)], { port });
 }

@@ -76,7 +76,7 @@ async fn an_issuer_fills_in_only_what_its_metadata_promises() {
         "token_endpoint_auth_methods_supported": ["client_secret_post"], "revocation_endpoint": "https://p.example/r",
     });
     for (metadata, expected) in
-        [(json!({}), "basic false - -"), (everything, &format!("post true {issuer} https://p.example/r"))]
+        [(json!({}), "basic false - - -"), (everything, &format!("post true {issuer} https://p.example/r basic"))]
     {
         let run = init(metadata);
         run.succeeds(&["init", "--issuer", &issuer]);
@@ -85,7 +85,7 @@ async fn an_issuer_fills_in_only_what_its_metadata_promises() {
         let value = |name| {
             report.lines().find_map(|line| line.strip_prefix(&format!("  {name} = "))).unwrap_or("-").trim_matches('"')
         };
-        assert_eq!(["client_auth", "pkce", "issuer", "revoke_url"].map(value).join(" "), expected);
+        assert_eq!(["client_auth", "pkce", "issuer", "revoke_url", "revoke_auth"].map(value).join(" "), expected);
     }
     for (metadata, words) in [
         (json!({ "issuer": "https://evil.example" }), "names another issuer"),

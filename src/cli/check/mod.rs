@@ -1,15 +1,32 @@
 //! `vestibule check`: everything that `serve` would refuse or warn of, and the settings in effect.
 
+mod findings;
+mod live;
+
 use std::fmt::Write;
+
+use clap::Args;
 
 use super::{CommandResult, Settings};
 use crate::config::{App, Custody, Enrollment};
 use crate::rules::Blocklist;
 use crate::service::Proxy;
 
-pub fn run(settings: &Settings) -> CommandResult {
-    let (config, effective) = settings.sources()?.load_and_explain()?;
+#[derive(Args)]
+pub struct Options {
+    /// Call the running proxy at its public_url, as a site would, and say what is wrong with the deployment
+    #[arg(long)]
+    live: bool,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub fn run(options: &Options) -> CommandResult {
+    let (config, effective) = options.settings.sources()?.load_and_explain()?;
     let proxy = Proxy::new(config)?;
+    if options.live {
+        return live::run(proxy);
+    }
     let config = proxy.config;
     let mut report = String::new();
     writeln!(report, "public_url  {}", config.public_url.as_str())?;
