@@ -10,6 +10,8 @@ import { prepareWordPress, sql, startSite } from '../support/wordpress.mjs';
 
 export const NEW_KEY = 'other-key-0123456789abcdefghijklmnopqrstuvwxyz';
 const [tlsPort, proxyPort] = [await freePort(), await freePort()];
+// Only this file may await at its top. A part that did would run after the plugin has been deleted.
+export const closedPort = await freePort();
 export const publicUrl = `https://connect.localhost:${tlsPort}`;
 export const provider = await startDoorkeeper(publicUrl);
 const providerUrl = `http://provider.localhost:${provider.port}`;

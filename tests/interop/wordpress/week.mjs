@@ -3,13 +3,11 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
 import { withClock } from '../support/clock.mjs';
-import { freePort } from '../support/lab.mjs';
 import { BINARY } from '../support/servers.mjs';
-import { connect, deploy, NEW_KEY, provider, proxy, shop } from './shop.mjs';
+import { closedPort, connect, deploy, NEW_KEY, provider, proxy, shop } from './shop.mjs';
 
 const CALL = "$response = Acme\\client()->request('GET', '/2025-09/orders');";
 const WEEK = 7 * 24 * 60;
-const closedPort = await freePort();
 
 // Only the site's clock moves, so the proxy must not take a week's refreshes for a burst.
 const unpaced = (toml) => toml.replace('limits = {', 'limits = { refresh_interval = 0,');
