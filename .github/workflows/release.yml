@@ -14,7 +14,7 @@ jobs:
   audit:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with: { persist-credentials: false }
       - run: rustup toolchain install --profile minimal "$RUSTUP_TOOLCHAIN"
       - name: The tag is the crate's version
@@ -26,18 +26,18 @@ jobs:
   linux:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with: { persist-credentials: false }
       - run: rustup toolchain install --profile minimal --target aarch64-unknown-linux-gnu "$RUSTUP_TOOLCHAIN"
       - run: sudo apt-get update && sudo apt-get install -y buildah gcc-aarch64-linux-gnu libc6-dev-arm64-cross
       - run: scripts/release
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with: { name: linux, path: dist }
 
   macos:
-    runs-on: macos-14
+    runs-on: macos-15
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with: { persist-credentials: false }
       - run: rustup toolchain install --profile minimal "$RUSTUP_TOOLCHAIN"
       - run: brew install bash
@@ -48,7 +48,7 @@ jobs:
           "$(brew --prefix)/bin/bash" scripts/write-extras target/release/vestibule "$name"
           cp target/release/vestibule "$name"
           mkdir dist && tar -czf "dist/$name.tar.gz" "$name"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with: { name: macos, path: dist }
 
   publish:
@@ -57,7 +57,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: { path: dist, merge-multiple: true }
       - working-directory: dist
         env:
