@@ -1,4 +1,4 @@
-//! The one mock provider, plain and over TLS: rotating tokens, a 1 KB reply and a 1 GB reply.
+//! The one mock provider, plain and over TLS: rotating tokens, and replies of 1 KB, 10 MB and 1 GB.
 //! It never closes an idle connection.
 
 use std::collections::HashMap;
@@ -14,6 +14,7 @@ use tokio_rustls::TlsAcceptor;
 use crate::wire::{self, Wire};
 
 pub const SMALL: usize = 1024;
+pub const LARGE: usize = 10_000_000;
 pub const HUGE: usize = 1 << 30;
 /// A code that starts with this gives a refresh token that does not rotate.
 pub const LASTING: &str = "lasting";
@@ -140,13 +141,20 @@ async fn serve(mut wire: Wire<impl AsyncRead + AsyncWrite + Unpin>, state: Arc<M
             let reply = state.lock().token_reply(&request.body);
             wire.write(&reply).await?;
         } else if request.head.starts_with("GET /huge") {
-            wire.write(&head("200 OK", HUGE)).await?;
-            let piece = "x".repeat(1 << 16);
-            for _ in 0..HUGE / piece.len() {
-                wire.write(&piece).await?;
-            }
+            write_long_reply(&mut wire, HUGE).await?;
+        } else if request.head.starts_with("GET /large") {
+            write_long_reply(&mut wire, LARGE).await?;
         } else {
             wire.write(&small).await?;
         }
     }
+}
+
+async fn write_long_reply(wire: &mut Wire<impl AsyncRead + AsyncWrite + Unpin>, length: usize) -> io::Result<()> {
+    wire.write(&head("200 OK", length)).await?;
+    let piece = "x".repeat(1 << 16);
+    for sent in (0..length).step_by(piece.len()) {
+        wire.write(&piece[..piece.len().min(length - sent)]).await?;
+    }
+    Ok(())
 }

@@ -7,7 +7,7 @@ use futures_util::{StreamExt, stream};
 
 use crate::report::{Spread, ratio, table};
 use crate::servers::{Kind, Lab, Link};
-use crate::work::{CONNECTIONS, Load, MOST, Measured, Work};
+use crate::work::{Load, MOST, Measured, Work};
 
 /// Short enough that the proxy's token connections, which it keeps for under a second, outlast the others' turns.
 const TURN: Duration = Duration::from_millis(150);
@@ -56,7 +56,7 @@ async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<M
     for ((_, kind, work), server) in contenders.iter().zip(&servers) {
         let is_node = matches!(kind, Kind::Grant { .. } | Kind::RefreshRelay);
         let warm_up = if is_node { profile.node_warm_up } else { profile.warm_up };
-        loads.push((Load::new(lab, server, *work, CONNECTIONS).await, warm_up, Measured::default()));
+        loads.push((Load::new(lab, server, *work, work.connections()).await, warm_up, Measured::default()));
     }
     for _ in 0..WARM_UP_TURNS {
         for (load, warm_up, _) in &mut loads {

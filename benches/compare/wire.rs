@@ -86,7 +86,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Wire<S> {
         self.call(&post_request(target, headers, json)).await
     }
 
-    async fn call(&mut self, request: &str) -> Message {
+    pub async fn call(&mut self, request: &str) -> Message {
         self.write(request).await.expect("the server takes the request");
         self.read().await.expect("the server answers")
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 
 use crate::process::Process;
-use crate::provider::SMALL;
+use crate::provider::{LARGE, SMALL};
 use crate::servers::{Lab, Server};
 use crate::sites::{Chain, Site, new_code};
 use crate::wire::Wire;
@@ -20,6 +20,8 @@ pub enum Work<'a> {
     Get(&'a str, &'a str, &'a str),
     /// A target, and the headers to send.
     SmallApiCall(&'a str, &'a str),
+    /// A whole request, and the length of the reply to expect.
+    Call(&'a str, usize),
     Connection(&'a Site),
     GrantConnection,
     Refresh,
@@ -27,6 +29,16 @@ pub enum Work<'a> {
     /// Enrolls, connects and refreshes.
     NewInstall,
     EveryTable,
+}
+
+impl Work<'_> {
+    /// Long transfers get fewer connections, so that a turn ends soon after its time is up.
+    pub fn connections(self) -> usize {
+        match self {
+            Self::Call(request, length) if request.len().max(length) >= LARGE => 4,
+            _ => CONNECTIONS,
+        }
+    }
 }
 
 /// One connection to a server, and the work that it repeats.
@@ -54,6 +66,7 @@ impl<'a> Worker<'a> {
             Work::SmallApiCall(target, headers) => {
                 assert_eq!(wire.get(target, headers).await.expect("200", "xxx").length, SMALL)
             }
+            Work::Call(request, length) => assert_eq!(wire.call(request).await.expect("200", "").length, length),
             Work::Connection(site) => drop(site.whole_connection(wire, new_code()).await),
             Work::GrantConnection => {
                 let begun = wire.get("/connect/shop", "").await.expect("302", "code_challenge");

@@ -1,8 +1,10 @@
 //! Rate, CPU and peak memory at 64 connections.
 
+use crate::provider::{LARGE, SMALL};
 use crate::rounds::compare;
 use crate::servers::{Kind, LAST_RELEASE, Lab, Link, PROXY_CUSTODY, SITE_CUSTODY, Setup, VESTIBULE, last_release};
 use crate::sites::{Site, api_headers};
+use crate::wire::{get_request, post_request};
 use crate::work::{Measured, Work};
 
 /// A trusted install is redirected at once, and any other gets the confirmation page.
@@ -66,18 +68,40 @@ pub async fn refresh(lab: &Lab) {
     shared.print_ratio("CPU, with Redis's own,", Measured::cpu_microseconds_with_redis, relay);
 }
 
+async fn headers_for_the_api(lab: &Lab, link: Link) -> String {
+    let server = lab.start(VESTIBULE, link).await;
+    api_headers(&mut server.connect().await).await
+}
+
 pub async fn api(lab: &Lab, title: &str, link: Link) {
-    let headers = {
-        let server = lab.start(VESTIBULE, link).await;
-        api_headers(&mut server.connect().await).await
-    };
+    let headers = headers_for_the_api(lab, link).await;
     let call = Work::SmallApiCall("/api/small", &headers);
+    let posts = ["/api/small", "/via/app0/small"].map(|target| post_request(target, &headers, &"x".repeat(SMALL)));
     let contenders = [
         ("Vestibule, `/api`", VESTIBULE, call),
         ("Vestibule, `/via`", VESTIBULE, Work::SmallApiCall("/via/app0/small", &headers)),
         (LAST_RELEASE, last_release(PROXY_CUSTODY), call),
         ("nginx", Kind::Nginx, call),
+        ("Vestibule, `/api`, POST", VESTIBULE, Work::Call(&posts[0], SMALL)),
+        ("Vestibule, `/via`, POST", VESTIBULE, Work::Call(&posts[1], SMALL)),
+        ("nginx, POST", Kind::Nginx, Work::Call(&posts[0], SMALL)),
     ];
     let rows = compare(lab, title, link, &contenders).await;
+    rows[..2].iter().for_each(|ours| ours.print_against(&rows[2]));
     rows[..3].iter().for_each(|ours| ours.print_against(&rows[3]));
+    rows[4..6].iter().for_each(|ours| ours.print_against(&rows[6]));
+}
+
+pub async fn transfer(lab: &Lab) {
+    let headers = headers_for_the_api(lab, Link::Tls).await;
+    let (download, upload) =
+        (get_request("/api/large", &headers), post_request("/api/large", &headers, &"x".repeat(LARGE)));
+    let contenders = [
+        ("Vestibule, down", VESTIBULE, Work::Call(&download, LARGE)),
+        ("nginx, down", Kind::Nginx, Work::Call(&download, LARGE)),
+        ("Vestibule, up", VESTIBULE, Work::Call(&upload, SMALL)),
+        ("nginx, up", Kind::Nginx, Work::Call(&upload, SMALL)),
+    ];
+    let rows = compare(lab, "`/api`, 10 MB each, TLS", Link::Tls, &contenders).await;
+    rows.chunks(2).for_each(|pair| pair[0].print_against(&pair[1]));
 }
