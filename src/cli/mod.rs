@@ -11,6 +11,8 @@ mod manual;
 mod providers;
 mod report;
 mod serve;
+#[cfg(target_os = "linux")]
+mod systemd;
 mod trial;
 #[cfg(feature = "demo")]
 mod wordpress;

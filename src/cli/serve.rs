@@ -18,6 +18,10 @@ use crate::service::Proxy;
 pub fn run(settings: &Settings) -> CommandResult {
     let proxy = Proxy::new(settings.load()?)?;
     let config = proxy.config;
+    #[cfg(target_os = "linux")]
+    let inherited = super::systemd::inherited_listener(config.listen);
+    #[cfg(not(target_os = "linux"))]
+    let inherited = None::<std::net::TcpListener>;
     http::start_logging(config)?;
     proxy.follow_blocked_file()?;
     // Each connection may need a second socket to the provider, and as many again may be kept idle.
@@ -27,7 +31,12 @@ pub fn run(settings: &Settings) -> CommandResult {
         let stop = stop_signal()?;
         #[cfg(unix)]
         survive_hangups()?;
-        let main = bind("listen", config.listen)?;
+        let main = match inherited {
+            Some(listener) => listener.set_nonblocking(true).and_then(|()| TcpListener::from_std(listener))?,
+            None => bind("listen", config.listen)?,
+        };
+        #[cfg(target_os = "linux")]
+        super::systemd::keep_for_the_next_process(&main);
         let metrics = config.metrics_listen.map(|address| bind("metrics_listen", address)).transpose()?;
         for warning in config.warnings() {
             tracing::warn!("{warning}");

@@ -31,12 +31,12 @@ function inImage(command) {
   return ['--mount', 'sh', '-c', script, 'sh', ...command];
 }
 
-test('it holds one binary of at most 18.5 MB, without the demo, and does not run as root', () => {
+test('it holds one binary of at most 18.8 MB, without the demo, and does not run as root', () => {
   assert.deepEqual(readdirSync(root, { recursive: true }).sort(), ['etc', 'etc/group', 'etc/passwd', 'vestibule']);
   assert.ok(readFileSync(`${root}/etc/passwd`, 'utf8').includes(`:${config.User}:`), 'the user has no name');
   const { size } = statSync(`${root}/vestibule`);
   console.log(`the binary is ${(size / 1e6).toFixed(1)} MB`);
-  assert.ok(size <= 18.5e6);
+  assert.ok(size <= 18.8e6);
   assert.ok(readFileSync(`${root}/vestibule`).includes('ISRG Root X1'), 'no CA roots');
   assert.doesNotMatch(execFileSync('unshare', inImage([...config.Entrypoint, '--help'])).toString(), /demo/);
   assert.match(config.User, /^[1-9]/);
