@@ -104,9 +104,11 @@ for (const version of ['site', 'sealed']) {
   });
 
   test(`${custody} custody: a staging copy that updates first spends nothing, and can be pushed to the live site`, async () => {
-    for (const [BOLT_STORES_SITE, staged] of [[true, {}], [false, { WP_ENVIRONMENT_TYPE: 'staging' }]]) {
+    for (const [BOLT_STORES_SITE, staged] of [[true, {}], [false, { WP_ENVIRONMENT_TYPE: 'development' }], [true, { WP_ENVIRONMENT_TYPE: 'staging' }]]) {
       const live = await connectedSite('https://live.example', { BOLT_STORES_SITE, WP_SITEURL: 'https://live.example/wp' });
       const staging = newSite('https://staging.example', staged, live.name);
+      // As a cloning tool's search and replace does.
+      if (staged.WP_ENVIRONMENT_TYPE === 'staging') staging.run("update_option('bolt_tokens', ['site' => home_url()] + get_option('bolt_tokens'));");
       staging.use(version);
       const before = proxy.log();
       staging.run('pass(3000, 750);');
@@ -117,7 +119,7 @@ for (const version of ['site', 'sealed']) {
       live.run('pass(150, 150);');
       assert.deepEqual([live.state(), live.orders(), custodyOf(live)], ['connected', 200, custody]);
     }
-    assert.equal(await liveGrants(), 2);
+    assert.equal(await liveGrants(), 3);
   });
 
   test(`${custody} custody: a day with the wrong client_id ends no grant, and recovery needs no click`, async () => {
@@ -200,12 +202,21 @@ test('import takes values as options really hold them, and names a mistake witho
   for (const expires_at of [1e9, '1000000000', 1e12, '2001-09-09 01:46:40', '2001-09-09T01:46:40Z']) {
     assert.equal(imported({ access_token: ' a\n', expires_at, scope: ['a', 'b'], site: 'HTTP://Shop.example/', token_type: 'Bearer' }), 'needs_reconnect');
   }
-  assert.equal(imported({ access_token: 'a', refresh_token: false, expires_at: 4e12, extra: { id: 1 } }), 'connected');
+  for (const expires_at of [4e12, '0000-00-00 00:00:00']) assert.equal(imported({ access_token: 'a', refresh_token: false, expires_at, extra: { id: 1 } }), 'connected');
   for (const [fields, words] of [[{ refresh_token: '' }, /refresh_token or/], [{ access_token: 'a\nb' }, /one line/], [{ access_token: ['a'] }, /one line/],
     [{ access_token: 'a', expires_at: 'soonish' }, /expires_at/], [{ access_token: 'a', scope: [[]] }, /scope/], [{ access_token: 'a', extra: 'b' }, /extra/]]) {
     const [detail, canBeRepeated] = imported(fields);
     assert.ok(words.test(detail) && canBeRepeated, detail);
   }
+});
+
+test('a refresh token is left out where the app never refreshes', async () => {
+  await deploy(good.replace('name = "Acme Connect"', 'name = "Acme Connect"\nrefresh = false'));
+  execFileSync(BINARY, ['wordpress', 'site', '--name', 'Bolt Bookings', '--output', `${plugins}/lasting`, '--config', `${scratch}/vestibule-${proxyPort}.toml`]);
+  const site = newSite('https://shop.example');
+  site.use('lasting');
+  const token = site.client("$client->import(['access_token' => 'a', 'refresh_token' => 'r']); pass(3000, 750); return $client->accessToken();");
+  assert.deepEqual([token, site.state(), proxy.requests('/installs')], ['a', 'connected', []]);
 });
 
 test("the page's lines test a plugin with no provider", () => {

@@ -11,6 +11,8 @@ final class Flow
 {
     /** How many seconds a flow may take. A login screen on the way back can take minutes. */
     public const LIFETIME = 1800;
+    /** The shape of the `state` that `begin` makes. */
+    public const STATE = '/^\d+_[0-9a-f]{32}$/D';
 
     private const TAKEN = 'taken';
     private const SUCCEEDED = 'succeeded at ';

@@ -38,6 +38,10 @@ final class Importer
         if (is_array($given['scope'] ?? null) && array_filter($given['scope'], 'is_string') === $given['scope']) {
             $given['scope'] = implode(' ', $given['scope']);
         }
+        // Stripe issues a refresh token that is never needed.
+        if (!$this->settings->refreshes && isset($given['access_token'])) {
+            unset($given['refresh_token']);
+        }
         $mistake = $this->mistakeIn($given);
         if ($mistake !== null) {
             return Words::error('invalid_import', 'contact_vendor', ['action' => 'fix_request', 'detail' => $mistake]);
@@ -86,7 +90,8 @@ final class Importer
         }
         $connection->site = Site::normalise((string) ($given['site'] ?? ''));
         if (Site::ownsImportFor($connection->site)) {
-            $connection->site = Site::address();
+            // A migration's search and replace may have put the copy's own address into the plugin's old option.
+            $connection->site = wp_get_environment_type() === 'staging' ? '' : Site::address();
         }
         $connection->expiresAt = isset($given['access_token']) ? (int) self::timeOf($given['expires_at'] ?? 0) : time();
         // Under proxy custody the site may not know where the API is, so that only a sealed token is of use.
@@ -111,6 +116,7 @@ final class Importer
         }
         $time = is_string($value) ? strtotime($value) : false;
 
-        return $time === false ? null : $time;
+        // MySQL's empty date, 0000-00-00, comes out negative.
+        return $time === false ? null : max(0, $time);
     }
 }

@@ -31,6 +31,9 @@ final class Settings
     /** Whether the provider has a host for each account, so that `begin` needs one. */
     public bool $needsAccount = false;
 
+    /** The app's `refresh`. Only `import` needs it. */
+    public bool $refreshes = true;
+
     /** The app's `shared_revoke`. Tokens say so too, but not those that were issued before the app had it. */
     public bool $sharedRevoke = false;
 

@@ -41,6 +41,16 @@ pub fn header(folder: &Path) -> Option<Header> {
     })
 }
 
+/// Finds a file of the plugin's that declares a function which the settings file would declare again.
+pub fn declares_our_functions(folder: &Path, namespace: &str) -> Option<String> {
+    let declares = |path: &String| {
+        let code = String::from_utf8_lossy(&fs::read(folder.join(path)).unwrap_or_default()).to_lowercase();
+        code.contains(&format!("namespace {};", namespace.to_lowercase()))
+            && ["\nfunction client(", "\nfunction settings("].iter().any(|start| code.contains(start))
+    };
+    paths_below(folder).ok()?.into_iter().filter(|path| path.ends_with(".php")).find(declares)
+}
+
 /// Refuses a folder that holds anything.
 pub fn must_be_new(folder: &Path) -> Result<(), String> {
     let shown = folder.display();

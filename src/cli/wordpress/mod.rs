@@ -86,6 +86,10 @@ fn add_client(options: &Options, folder: &Path) -> CommandResult {
     if let Some(taken) = ours.iter().find(|path| path.symlink_metadata().is_ok()) {
         return Err(format!("{} exists. If it is from an earlier run, use --update", taken.display()).into());
     }
+    if let Some(file) = folder::declares_our_functions(folder, &names.namespace) {
+        let namespace = &names.namespace;
+        return Err(format!("{file} already has client() or settings() in {namespace}. Choose other names with --slug").into());
+    }
     write(folder, &[(SETTINGS_FILE.to_owned(), settings::file(&config, app, &names, Layout::ClientOnly))], &names)?;
     let (require, panel) =
         (format!("require_once __DIR__ . '/{SETTINGS_FILE}';"), format!("\\{}\\client()->panel()", names.namespace));
@@ -93,7 +97,7 @@ fn add_client(options: &Options, folder: &Path) -> CommandResult {
         "Added {CLIENT_FOLDER}/ and {SETTINGS_FILE} to {shown}.\n\n\
          Add this to {}:\n\n    {require}\n    {panel}->register(__FILE__);\n\n\
          Add this where your settings page prints its contents:\n\n    {panel}->show();\n\n\
-         Add this to uninstall.php:\n\n    {require}\n    {panel}->uninstall();\n\n{}",
+         Add this to uninstall.php, or to your uninstall hook if you have one:\n\n    {require}\n    {panel}->uninstall();\n\n{}",
         header.file,
         warnings(options, app, &names),
     ))

@@ -60,6 +60,7 @@ pub fn file(config: &Config, app: &App, names: &Names, layout: Layout) -> String
         ("app", Some(quoted(&app.slug))),
         ("handoff", uses_the_handoff(app).then(|| "true".to_owned())),
         ("needsAccount", app.urls.needs_account.then(|| "true".to_owned())),
+        ("refreshes", (!app.token.refresh).then(|| "false".to_owned())),
         ("sharedRevoke", app.has_shared_revoke().then(|| "true".to_owned())),
         ("apiUrl", api.api_url.as_ref().filter(|_| is_published("api_url")).map(base)),
         ("apiUrls", list(named_bases.map(|(name, endpoint)| pair(name, base(endpoint))))),

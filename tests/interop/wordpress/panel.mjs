@@ -102,10 +102,15 @@ test('the API cannot be called from the panel without WP_DEBUG', async () => {
   assert.match(await page.textContent('body'), /You may not/);
 });
 
+test("a plugin's own parameter of the same name is left alone", async () => {
+  await page.goto(`${shop.url}/wp-admin/tools.php?acme_state=CA`);
+  assert.match(page.url(), /tools.php/);
+});
+
 test('a user without the capability sees no notice, and cannot finish a flow', async () => {
   await STATES['needs reconnect'].reach();
   const tab = await logIn(shop, 'reader');
-  await tab.goto(`${shop.url}/wp-admin/profile.php?acme_state=1_a&acme_code=b`);
+  await tab.goto(`${shop.url}/wp-admin/profile.php?acme_state=1_${'a'.repeat(32)}&acme_code=b`);
   assert.deepEqual([await tab.locator('[id^=acme-]').count(), tab.url().includes('profile.php')], [0, true]);
   assert.equal(evaluate('ob_start(); Acme\\client()->panel()->show(); return ob_get_clean();'), '');
   await tab.close();

@@ -5,6 +5,7 @@ declare(strict_types=1);
 namespace Acme\Vestibule\Admin;
 
 use Acme\Vestibule\Client;
+use Acme\Vestibule\Flow;
 use Acme\Vestibule\Input;
 use Acme\Vestibule\Settings;
 use WP_Error;
@@ -60,7 +61,9 @@ final class Actions
 
     public function finish(): void
     {
-        if (!$this->client->isReturning() || !current_user_can($this->settings->capability)) {
+        // This runs on every admin page, and the plugin may have a parameter of the same name.
+        $isOurs = preg_match(Flow::STATE, Input::query("{$this->settings->prefix}state")) === 1;
+        if (!$isOurs || !current_user_can($this->settings->capability)) {
             return;
         }
         $page = new Page($this->settings, $this->client->returningName());
