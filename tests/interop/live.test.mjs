@@ -53,6 +53,7 @@ const MISTAKES = {
   'a second front end missing from it': [{ nginx: (conf) => conf.replace('$proxy_add_x_forwarded_for', '"$proxy_add_x_forwarded_for, 198.51.100.4"') }, /at 198.51.100.4 is not in trusted_proxies/],
   'a front end that passes on whatever address it is told': [{ nginx: without(/proxy_set_header X-Forwarded-For.*/) }, /does not add its caller's address/],
   'a Redis that is not there': [{ replicas: both((toml) => `redis_url = "redis://${toml.match(/127.0.0.1:\d+/)}"\n${toml}`) }, /cannot use Redis/],
+  'a replica without Redis': [{ here: (toml) => `redis_url = "redis://127.0.0.1:1"\n${toml}` }, /has no redis_url/],
   'a relay that keeps the callback': [{ relay: 'return 400;' }, /redirect_uri of \w+ answers a callback with 400.*by 307 and unchanged/],
   'a relay that leads elsewhere': [{ relay: 'return 307 https://localhost/callback?$args;' }, /sends a callback on to https:..localhost.callback\./],
   'a relay that drops the state': [{ relay: 'return 307 OURS?code=$arg_code;' }, /changes a callback's query/],
@@ -68,6 +69,11 @@ for (const [mistake, [changes, expected]] of Object.entries(MISTAKES)) {
 
 test('it finds nothing wrong with the example, and a relay that leads on', async (t) => {
   assert.match((await check(t, { relay: 'return 307 OURS?$args;' })).stdout, /^The proxy answers at .* nothing is wrong/);
+});
+
+test('it names the address that the proxy saw, which may be that of an outer front end', async (t) => {
+  const { stdout } = await check(t, { nginx: (conf) => conf.replace('$proxy_add_x_forwarded_for', '198.51.100.4') });
+  assert.match(stdout, /^note: The proxy saw this machine as 198.51.100.4/);
 });
 
 test('a replica of the last release is no failure', async (t) => {

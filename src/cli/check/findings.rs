@@ -1,7 +1,6 @@
 //! What `vestibule check --live` concludes from each answer, and the fix that it names.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv4Addr};
 
 use hyper::StatusCode;
 use serde_json::Value;
@@ -14,8 +13,6 @@ use crate::rules::decode_query;
 
 /// The longest code that the proxy takes, with a state beside it.
 pub const LONG_URL_BYTES: u16 = 9000;
-/// The address that the command claims for itself. It is reserved for documentation, so no real hop has it.
-pub const FORGED_ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1));
 
 #[derive(PartialEq)]
 pub struct Finding {
@@ -105,15 +102,17 @@ pub fn of_replica(config: &Config, view: &ReplicaView) -> Vec<Finding> {
             "Have the front end pass it on unchanged. Turn off any login or request signing of its own.",
         )
     });
-    [other_url, other_keys, authorization].into_iter().flatten().chain(of_hops(config, &view.hops)).collect()
+    let no_redis = (config.redis_url.is_some() && !view.has_redis).then(|| {
+        finding("A replica has no redis_url, so it shares no refreshes.", "Give it these settings, and restart it.")
+    });
+    [other_url, other_keys, authorization, no_redis].into_iter().flatten().chain(of_hops(config, &view.hops)).collect()
 }
 
+/// The hops are the front ends, and last of all this machine.
 fn of_hops(config: &Config, hops: &[Hop]) -> Vec<Finding> {
-    // These are the front ends, and last of all this machine.
-    let real = hops.split(|hop| hop.address == FORGED_ADDRESS).next().unwrap_or_default();
     // The proxy has no TLS of its own, so with https there is a front end even if it has recorded nothing.
-    let is_silent = real.len() == 1 && config.public_url.is_https();
-    let front_ends = if is_silent { real } else { &real[..real.len().saturating_sub(1)] };
+    let is_silent = hops.len() == 1 && config.public_url.is_https();
+    let front_ends = if is_silent { hops } else { &hops[..hops.len().saturating_sub(1)] };
     let untrusted = front_ends.iter().filter(|hop| !hop.is_trusted).map(|Hop { address, .. }| {
         let problem =
             format!("The front end at {address} is not in trusted_proxies, so all sites share one rate limit.");
@@ -127,6 +126,17 @@ fn of_hops(config: &Config, hops: &[Hop]) -> Vec<Finding> {
         )
     });
     untrusted.chain(silent).collect()
+}
+
+/// An inner front end may overwrite what an outer one recorded. Only the vendor can tell that from the address.
+pub fn note_on_address(hops: &[Hop]) -> Option<String> {
+    let [_, .., Hop { address, is_trusted: false }] = hops else {
+        return None;
+    };
+    Some(format!(
+        "The proxy saw this machine as {address}. If that is a CDN or a balancer, have both the front end behind it and \
+         trusted_proxies trust it."
+    ))
 }
 
 pub fn redis_is_failing() -> Finding {

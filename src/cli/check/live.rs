@@ -1,5 +1,6 @@
 //! `vestibule check --live`: the requests that it makes. None goes to a provider.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use hyper::StatusCode;
@@ -7,7 +8,7 @@ use hyper::header::{AUTHORIZATION, LOCATION};
 use reqwest::{Client, Response};
 use url::Url;
 
-use super::findings::{self, FORGED_ADDRESS, Finding, LONG_URL_BYTES};
+use super::findings::{self, Finding, LONG_URL_BYTES};
 use crate::claims::LiveCheck;
 use crate::cli::CommandResult;
 use crate::cli::client::{body_of, client};
@@ -19,26 +20,25 @@ use crate::{flow, seal};
 
 /// How often it asks, so that a balancer is likely to show it each of a few replicas.
 const ATTEMPTS: usize = 8;
+const OLDER_RELEASE: &str =
+    "A replica of an older release answered. Its keys, and how requests reach it, were not checked.";
 
 struct Checker {
     proxy: &'static Proxy,
     client: Client,
     findings: Vec<Finding>,
-    met_an_older_release: bool,
+    notes: BTreeSet<String>,
 }
 
 pub fn run(proxy: &'static Proxy) -> CommandResult {
     let client = client(proxy.config.extra_roots_file.clone())?;
-    let mut checker = Checker { proxy, client, findings: Vec::new(), met_an_older_release: false };
+    let mut checker = Checker { proxy, client, findings: Vec::new(), notes: BTreeSet::new() };
     block_on(async {
         checker.check_all().await;
         Ok(())
     })?;
     let mut report: String = checker.findings.iter().map(|finding| format!("{finding}\n\n")).collect();
-    if checker.met_an_older_release {
-        report +=
-            "note: A replica of an older release answered. Its keys, and how requests reach it, were not checked.\n";
-    }
+    report.extend(checker.notes.iter().map(|note| format!("note: {note}\n")));
     let url = proxy.config.public_url.as_str();
     match checker.findings.len() {
         0 => Ok(format!("{report}The proxy answers at {url}, and nothing is wrong that can be seen from here.\n")),
@@ -72,11 +72,12 @@ impl Checker {
             match self.ask_replica(0).await {
                 Ok(Some(view)) => {
                     answers += 1;
+                    self.notes.extend(findings::note_on_address(&view.hops));
                     self.add(findings::of_replica(self.proxy.config, &view));
                     // A replica that this command has woken may still be connecting.
                     self.add((view.redis_is_failing && attempt > ATTEMPTS / 2).then(findings::redis_is_failing));
                 }
-                Ok(None) => self.met_an_older_release = true,
+                Ok(None) => self.notes.extend([OLDER_RELEASE.to_owned()]),
                 Err(finding) => self.add([finding]),
             }
         }
@@ -97,7 +98,6 @@ impl Checker {
         let expires_at = self.proxy.snapshot().now + flow::check::LIFETIME;
         let token = self.token(LiveCheck { expires_at, authorization: authorization.clone(), location_bytes });
         let request = self.client.post(self.url("/check")).header(AUTHORIZATION, authorization).body(token);
-        let request = request.header(&self.proxy.config.client_address_header, FORGED_ADDRESS.to_string());
         let reply = request.send().await.map_err(|error| findings::no_answer(&error))?;
         let (status, is_ours) = (reply.status(), reply.headers().contains_key("vestibule-error"));
         let body = body_of(reply).await;

@@ -88,7 +88,10 @@ fn add_client(options: &Options, folder: &Path) -> CommandResult {
     }
     if let Some(file) = folder::declares_our_functions(folder, &names.namespace) {
         let namespace = &names.namespace;
-        return Err(format!("{file} already has client() or settings() in {namespace}. Choose other names with --slug").into());
+        return Err(format!(
+            "{file} already has client() or settings() in {namespace}. Choose other names with --slug"
+        )
+        .into());
     }
     write(folder, &[(SETTINGS_FILE.to_owned(), settings::file(&config, app, &names, Layout::ClientOnly))], &names)?;
     let (require, panel) =

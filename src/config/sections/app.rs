@@ -89,7 +89,6 @@ settings! {
         /// The preset's own, and those about how the app overrides it.
         preset_warnings: Vec<String> = Vec::new();
         /// The API's settings that the app leaves to its preset, which anyone may know.
-        #[cfg_attr(not(feature = "demo"), expect(dead_code))]
         preset_keys: Vec<&'static str> = Vec::new();
     }
 }

@@ -29,6 +29,7 @@ pub struct ReplicaView {
     pub hops: Vec<Hop>,
     /// The header itself is not repeated, because a front end may have put a credential of its own there.
     pub authorization_is_intact: bool,
+    pub has_redis: bool,
     pub redis_is_failing: bool,
 }
 
@@ -50,6 +51,7 @@ async fn answer(scope: RequestScope, request: Request<Stream>) -> Result<Respons
             .map(|address| Hop { address: address.to_canonical(), is_trusted: config.trusts(address) })
             .collect(),
         authorization_is_intact: head.headers.get_all(AUTHORIZATION).iter().eq([&check.authorization]),
+        has_redis: config.redis_url.is_some(),
         redis_is_failing: scope.proxy.memory.sharing().is_some_and(|sharing| !matches!(sharing, Sharing::Working)),
     };
     let location = format!("/{}", "a".repeat(check.location_bytes.into()));

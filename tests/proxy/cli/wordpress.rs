@@ -146,7 +146,8 @@ async fn an_existing_plugin_gets_the_client_under_its_own_names_and_nothing_else
     assert!(run.fails(&add).contains("no PHP file with a `Plugin Name:` header"));
     fs::create_dir(run.path("mine")).unwrap();
     let header = "\u{feff}<?php\r\n/**\r\n * plugin name:  Zoë's Mailer */\r\n// Text Domain: zoe_mail\r\n";
-    let run = run.file("mine/index.php", "<?php namespace ZoeMail;\nfunction settings() {}").file("mine/main.php", header);
+    let run =
+        run.file("mine/index.php", "<?php namespace ZoeMail;\nfunction settings() {}").file("mine/main.php", header);
     assert!(run.fails(&add).contains("index.php already has client() or settings()"));
     let run = run.file("mine/index.php", "<?php // Silence.");
     let before = files(&run.path("mine"));
