@@ -164,9 +164,10 @@ impl Lab {
                upstream provider {{ server 127.0.0.1:{provider_port}; keepalive 64; keepalive_requests 100000000; }}
                server {{ listen 127.0.0.1:{port}; proxy_http_version 1.1; proxy_set_header Connection \"\";
                  location /api/ {{ proxy_pass {scheme}://provider/; }}
-                 # It streams, as in examples/nginx.conf, where it would otherwise write to a file.
+                 # It streams with large buffers, where it would otherwise write to a file.
                  location /api/large {{ proxy_pass {scheme}://provider/large; client_max_body_size 0;
-                   proxy_request_buffering off; proxy_buffering off; proxy_buffer_size 32k; proxy_buffers 4 32k; }} }} }}"
+                   proxy_request_buffering off; proxy_buffering off; client_body_buffer_size 256k;
+                   proxy_buffer_size 256k; proxy_buffers 4 256k; }} }} }}"
         );
         let mut command = clean_command("nginx");
         command.arg("-c").arg(self.write("nginx.conf", settings));

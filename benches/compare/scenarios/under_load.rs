@@ -75,19 +75,21 @@ async fn headers_for_the_api(lab: &Lab, link: Link) -> String {
 
 pub async fn api(lab: &Lab, title: &str, link: Link) {
     let headers = headers_for_the_api(lab, link).await;
-    let call = Work::SmallApiCall("/api/small", &headers);
+    let [call, via] = ["/api/small", "/via/app0/small"].map(|target| Work::SmallApiCall(target, &headers));
     let posts = ["/api/small", "/via/app0/small"].map(|target| post_request(target, &headers, &"x".repeat(SMALL)));
     let contenders = [
         ("Vestibule, `/api`", VESTIBULE, call),
-        ("Vestibule, `/via`", VESTIBULE, Work::SmallApiCall("/via/app0/small", &headers)),
+        ("Vestibule, `/via`", VESTIBULE, via),
         (LAST_RELEASE, last_release(PROXY_CUSTODY), call),
         ("nginx", Kind::Nginx, call),
         ("Vestibule, `/api`, POST", VESTIBULE, Work::Call(&posts[0], SMALL)),
         ("Vestibule, `/via`, POST", VESTIBULE, Work::Call(&posts[1], SMALL)),
         ("nginx, POST", Kind::Nginx, Work::Call(&posts[0], SMALL)),
+        ("the last release, `/via`", last_release(PROXY_CUSTODY), via),
     ];
     let rows = compare(lab, title, link, &contenders).await;
-    rows[..2].iter().for_each(|ours| ours.print_against(&rows[2]));
+    rows[0].print_against(&rows[2]);
+    rows[1].print_against(&rows[7]);
     rows[..3].iter().for_each(|ours| ours.print_against(&rows[3]));
     rows[4..6].iter().for_each(|ours| ours.print_against(&rows[6]));
 }

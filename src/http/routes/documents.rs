@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::http::wire::HTML;
 use crate::http::wire::caller::RequestScope;
 use crate::http::wire::route::{Audience, Route};
-use crate::net::Stream;
+use crate::net::{Stream, in_pieces};
 use crate::rules::Refusal;
 
 static SPEC: OnceLock<Bytes> = OnceLock::new();
@@ -32,7 +32,7 @@ fn serve(
     make: fn(&str) -> String,
 ) -> BoxFuture<'static, Result<Response<Stream>, Refusal>> {
     let body = cache.get_or_init(|| make(scope.proxy.config.public_url.as_str()).into()).clone();
-    Box::pin(std::future::ready(Ok(poem::Response::builder().content_type(content_type).body(body).into())))
+    Box::pin(std::future::ready(Ok(poem::Response::builder().content_type(content_type).body(in_pieces(body)).into())))
 }
 
 fn document(id: &str, summary: &str, media_type: &str, kind: &str) -> Value {

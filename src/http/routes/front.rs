@@ -9,7 +9,7 @@ use crate::http::wire::HTML;
 use crate::http::wire::caller::RequestScope;
 use crate::http::wire::errors::no_route;
 use crate::http::wire::route::{Audience, Callers, Route};
-use crate::net::Stream;
+use crate::net::{Stream, in_pieces};
 use crate::rules::Refusal;
 
 type Answer = BoxFuture<'static, Result<Response<Stream>, Refusal>>;
@@ -35,6 +35,7 @@ fn logo(scope: &RequestScope) -> Answer {
 }
 
 fn answer(found: Option<(&str, bytes::Bytes)>) -> Answer {
-    let response = found.map(|(media_type, body)| poem::Response::builder().content_type(media_type).body(body).into());
+    let response =
+        found.map(|(media_type, body)| poem::Response::builder().content_type(media_type).body(in_pieces(body)).into());
     Box::pin(std::future::ready(response.ok_or_else(no_route)))
 }
