@@ -20,6 +20,9 @@ pub enum CallKind {
     RawToken,
 }
 
+/// The most slots for tokens that may be made up. Each can be 16 KiB long, and is held in several forms while it waits.
+const MAX_RAW_TOKEN_SLOTS: usize = 64;
+
 /// A pool with `total` slots for each kind of call.
 pub struct Slots {
     total: usize,
@@ -47,8 +50,9 @@ impl Slots {
     /// Takes a slot, or refuses at once if there is none or the caller already has its share.
     pub fn take(&'static self, kind: CallKind, quota_key: QuotaKey) -> Result<Slot, Refusal> {
         let of_kind = &self.by_kind[kind as usize];
+        let total = if kind == CallKind::RawToken { self.total.min(MAX_RAW_TOKEN_SLOTS) } else { self.total };
         let mut taken = of_kind.lock();
-        let (held, free) = (taken.by_key.get(&quota_key).copied().unwrap_or(0), self.total - taken.all);
+        let (held, free) = (taken.by_key.get(&quota_key).copied().unwrap_or(0), total - taken.all);
         if free == 0 {
             let description = match kind {
                 CallKind::Listener => "Too many event streams are open.",
@@ -56,7 +60,7 @@ impl Slots {
             };
             return Err(Cause::AppBusy.because(description).retry_after(1));
         }
-        if !is_within_share(held, free, self.total) {
+        if !is_within_share(held, free, total) {
             let refusal = match kind {
                 CallKind::Refresh | CallKind::Revoke | CallKind::Api | CallKind::Listener => {
                     Cause::InstallRate.because("Too many of this install's calls are under way.")
@@ -99,4 +103,13 @@ fn ten_greedy_callers_leave_slots_for_the_rest() {
     let modest: Vec<Slot> =
         (10..).map_while(|quota_key| slots.take(CallKind::Api, QuotaKey::of(quota_key)).ok()).collect();
     assert_eq!(modest.len(), 14);
+}
+
+#[cfg(test)]
+#[test]
+fn raw_tokens_have_fewer_slots() {
+    let slots: &Slots = Box::leak(Box::new(Slots::new(256)));
+    let taken: Vec<Slot> =
+        (0..).map_while(|caller| slots.take(CallKind::RawToken, QuotaKey::of(caller)).ok()).collect();
+    assert_eq!(taken.len(), 64);
 }
