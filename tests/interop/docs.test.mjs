@@ -110,14 +110,16 @@ test('making a key and issuing an install work as written', () => {
   assert.match(shell(['vestibule init', ...upkeep].join('')), /"install_secret"/);
 });
 
-for (const [language, command, ...args] of [['python', 'python', '-c'], ['js', 'node', '--input-type=module', '-e']]) {
-  for (const program of claim('docs/build/standard-oauth.md', language)) {
-    test(`the ${language} sample of standard OAuth works as written`, async () => {
-      const output = await runClient(command, [...args, program.replace(DEMO_PROXY, proxyUrl)], { approve });
-      assert.match(output, program.includes('callTool') ? /ord_1001/ : /Connected: public.order:read public.contact:read\n$/);
-    });
-  }
-}
+const [sample] = claim('docs/build/standard-oauth.md', 'python');
+test('the sample of standard OAuth works as written', async () => {
+  const output = await runClient('python', ['-c', sample.replace(DEMO_PROXY, proxyUrl)], { approve });
+  assert.match(output, /Connected: public.order:read public.contact:read\n$/);
+});
+
+test("an MCP client works at the demo's URL that the manual gives", async () => {
+  const [url] = readFileSync(`${REPO}/docs/build/standard-oauth.md`, 'utf8').match(/http:[^`]+\/via\/[^`]+/);
+  assert.match(await runClient('node', ['tests/interop/standard/mcp_client.mjs', url.replace(DEMO_PROXY, proxyUrl)], { approve }), /ord_1001/);
+});
 
 // This and PYTHONPATH stand in for what Composer and pip would install.
 const autoload = write('autoload.php', String.raw`<?php

@@ -58,7 +58,7 @@ settings! {
         max_state_length: Option<u64> = optional_number(SHORT_STATE_LENGTH..=65_536);
         /// When this is set, the callback must carry it as `iss`.
         issuer: Option<String>, default "none" = text().map(|issuer| issuer.map(|issuer| urls.fill(&issuer)));
-        /// The callback parameter in which the provider [signs](../build/providers.md#a-signed-callback) the others with the
+        /// The callback parameter in which the provider [signs](../develop/presets.md#a-signed-callback) the others with the
         /// client secret.
         callback_signature: Option<String> = text();
         /// Callback parameters to give the site with its tokens.

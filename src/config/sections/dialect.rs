@@ -13,7 +13,7 @@ choices! {
 
 settings! {
     pub struct Dialect(section) {
-        /// The provider's [own names](../build/providers.md#other-names-and-methods) for standard parameters, such as
+        /// The provider's [own names](../develop/presets.md#other-names-and-methods) for standard parameters, such as
         /// `{ client_id = "client_key" }`.
         rename_params: Vec<(Param, String)> = pairs().parsed("write it like { client_id = \"client_key\" }", renames);
         /// Standard parameters to leave out, such as `"code.redirect_uri"`.

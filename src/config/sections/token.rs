@@ -28,7 +28,7 @@ settings! {
         refresh_url: Endpoint, default "`token_url`" = urls.optional_url().or_else(|| token_url.clone());
         /// What a refresh presents: the `refresh_token`, or the `access_token` where the provider issues no other.
         refresh_with: RefreshWith = choice(RefreshWith::RefreshToken);
-        /// How the proxy [authenticates](../build/providers.md#client-authentication): `post`, `basic`, `basic_raw`,
+        /// How the proxy [authenticates](../develop/presets.md#client-authentication): `post`, `basic`, `basic_raw`,
         /// `basic_secret`, `none`, `private_key_jwt` or `signed_secret`.
         client_auth: ClientAuth = choice(ClientAuth::Post);
         /// The body's format: `form` or `json`.
@@ -39,7 +39,7 @@ settings! {
         code_params: Pairs, default "none" = urls.complete_params().besides(CREDENTIALS);
         /// Fields for the refresh alone, such as `{ redirect_uri = "{redirect_uri}" }`. They may replace `grant_type`.
         refresh_params: Pairs, default "none" = urls.complete_params().besides(CREDENTIALS);
-        /// Where the first access token is traded for a [long-lived one](../build/providers.md#long-lived-tokens).
+        /// Where the first access token is traded for a [long-lived one](../develop/presets.md#long-lived-tokens).
         long_lived_url: Option<Endpoint>, default "none" = urls.optional_url();
         /// Fields for that request, beside `access_token` and the client's credentials.
         long_lived_params: Pairs, default "none" = urls.complete_params().besides(CREDENTIALS);
