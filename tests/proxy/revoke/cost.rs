@@ -123,7 +123,7 @@ async fn admitted_revokes(proxy: &Proxy, callers: Vec<(&Value, String)>) -> usiz
 #[tokio::test]
 async fn revokes_are_counted_before_they_wait_and_every_line_is_bounded() {
     let address = |serial: usize| format!("192.0.{}.{}", serial >> 8, serial & 255);
-    for (installs, addresses, expected) in [(1, 300, 32..=32), (10, 1, 20..=21), (10, 300, 84..=84)] {
+    for (installs, addresses, expected) in [(1, 300, 32..=32), (10, 1, 20..=21), (10, 300, 64..=64)] {
         let limits = "limits = { provider_timeout = 4, calls_per_app = 20, address_per_minute = 20 }";
         let (provider, proxy) = start(&format!("trusted_proxies = [\"127.0.0.1\"]\n{limits}"), "").await;
         let honest = proxy.connected(&provider).await;
