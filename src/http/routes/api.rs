@@ -51,8 +51,10 @@ async fn via(scope: RequestScope, path: &str, request: Request<Stream>) -> Resul
         [scope.proxy.config.public_url.as_str(), METADATA, &resource].concat()
     };
     let call = ApiCall::new(&head, rest, Some(app), body);
-    let mut outcome =
-        async { scope.proxy.forward(&scope.record, api_credential(&head.headers, Some(app))?, call).await }.await;
+    let mut outcome = match api_credential(&head.headers, Some(app)) {
+        Ok(token) => scope.proxy.forward(&scope.record, token, call).await,
+        Err(refusal) => Err(refusal),
+    };
     match &mut outcome {
         _ if !app.standard_oauth => {}
         Err(_) => scope.findings().note_resource_metadata(metadata_url()),

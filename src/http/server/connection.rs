@@ -10,6 +10,8 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use http_body::{Body, Frame, SizeHint};
 use hyper::body::Incoming;
 use hyper::header::{CONNECTION, HeaderValue};
@@ -77,12 +79,17 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
         let stop = async {
             stop.await;
             requests.is_stopping.store(true, Relaxed);
-            Box::pin(sleep(STOP_GRACE)).await;
+            sleep(STOP_GRACE).await;
         };
+        let closing = async {
+            tokio::select! { () = stop => {}, () = until_evicted(&requests, crowded, limits) => {} }
+        };
+        // In a set, it has a waker of its own. Polling it with every read and write would take two locks each time.
+        let mut closing = FuturesUnordered::from_iter([closing]);
         tokio::select! {
             biased;
             ended = &mut connection => ended,
-            () = async { tokio::select! { () = stop => {}, () = until_evicted(&requests, crowded, limits) => {} } } => {
+            _ = closing.next() => {
                 connection.as_mut().graceful_shutdown();
                 connection.await
             }

@@ -1,6 +1,7 @@
 //! Log lines as JSON, written straight into the queue. tracing-subscriber's own layer takes a tenth of a
 //! request's time.
 
+use std::cell::RefCell;
 use std::fmt::Debug;
 
 use serde::Serialize;
@@ -21,13 +22,26 @@ impl<S: Subscriber> Layer<S> for JsonLog {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         log_queue::push(|bytes| {
             bytes.extend_from_slice(br#"{"timestamp":""#);
-            let _ = OffsetDateTime::now_utc().truncate_to_millisecond().format_into(bytes, &Rfc3339);
+            write_timestamp(bytes, OffsetDateTime::now_utc());
             bytes.push(b'"');
             Line(bytes).add("level", event.metadata().level().as_str());
             event.record(&mut Line(bytes));
             bytes.extend_from_slice(b"}\n");
         });
     }
+}
+
+/// Writes the time as RFC 3339, to the millisecond. Many lines share a second, so that part is formatted only once.
+fn write_timestamp(bytes: &mut Vec<u8>, now: OffsetDateTime) {
+    thread_local!(static SECOND: RefCell<Option<(OffsetDateTime, String)>> = const { RefCell::new(None) });
+    let second = now.truncate_to_second();
+    SECOND.with_borrow_mut(|last| {
+        last.take_if(|(formatted, _)| *formatted != second);
+        let (_, text) = last.get_or_insert_with(|| (second, second.format(&Rfc3339).unwrap_or_default()));
+        bytes.extend_from_slice(text.trim_end_matches('Z').as_bytes());
+    });
+    let digit = |unit: u16| b'0' + (now.millisecond() / unit % 10) as u8;
+    bytes.extend_from_slice(&[b'.', digit(100), digit(10), digit(1), b'Z']);
 }
 
 impl Line<'_> {
@@ -63,5 +77,17 @@ impl Visit for Line<'_> {
 
     fn record_debug(&mut self, field: &Field, value: &dyn Debug) {
         self.add(field.name(), format_args!("{value:?}"));
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn a_timestamp_follows_the_clock_both_ways() {
+    for (milliseconds, expected) in
+        [(59_007, "00:00:59.007Z"), (59_990, "00:00:59.990Z"), (60_000, "00:01:00.000Z"), (1_200, "00:00:01.200Z")]
+    {
+        let mut bytes = Vec::new();
+        write_timestamp(&mut bytes, OffsetDateTime::UNIX_EPOCH + time::Duration::milliseconds(milliseconds));
+        assert_eq!(bytes, format!("1970-01-01T{expected}").as_bytes());
     }
 }

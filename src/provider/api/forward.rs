@@ -85,7 +85,7 @@ impl ApiProxy {
             Some((upload, body)) => {
                 Box::pin(send_with_body(client, &to, &target, request()?.map(|_| body), upload)).await?
             }
-            None => (send_without_body(client, &to, call.method, request).await?, None),
+            None => (send_without_body(client, &to, call.method, &request).await?, None),
         };
 
         let (head, body) = response.into_parts();
@@ -112,7 +112,7 @@ async fn send_without_body(
     request: impl Fn() -> Result<Request<Stream>, Refusal>,
 ) -> Result<Response<Incoming>, Refusal> {
     let sent = if matches!(*method, Method::GET | Method::HEAD) {
-        timeout(to.timeout, client.send_repeatable(to, request)).await
+        timeout(to.timeout, pin!(client.send_repeatable(to, request))).await
     } else {
         let mut request = request()?;
         if !method.is_safe() {
