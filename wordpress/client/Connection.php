@@ -117,11 +117,21 @@ final class Connection
     /** The app's name, as the proxy signed it into the install. It is empty if that cannot be read. */
     public function app(): string
     {
-        $payload = explode('.', $this->install['install_secret'] ?? '')[1] ?? '';
-        /** @var array<string, scalar>|scalar|null $claims */
+        return (string) (self::claimsOf($this->install['install_secret'] ?? '')['app'] ?? '');
+    }
+
+    /**
+     * Reads a signed token from the proxy, without checking its signature.
+     *
+     * @return array<string, mixed> It is empty if the token cannot be read.
+     */
+    public static function claimsOf(string $token): array
+    {
+        $payload = explode('.', $token)[1] ?? '';
+        /** @var array<string, mixed>|scalar|null $claims */
         $claims = json_decode((string) base64_decode(strtr($payload, '-_', '+/'), true), true);
 
-        return is_array($claims) ? (string) ($claims['app'] ?? '') : '';
+        return is_array($claims) ? $claims : [];
     }
 
     public function isProxied(): bool

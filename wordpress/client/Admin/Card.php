@@ -14,20 +14,20 @@ final class Card
     private const PRIMARY = 'button button-primary';
 
     private Settings $settings;
-    private Client $client;
     private Page $page;
     private Facts $facts;
     private Forms $forms;
     private string $state;
+    private ?string $movedFrom;
 
     public function __construct(Settings $settings, Client $client, Page $page)
     {
         $this->settings = $settings;
-        $this->client = $client;
         $this->page = $page;
         $this->facts = new Facts($settings, $client);
         $this->forms = new Forms($page);
         $this->state = $this->facts->status['state'];
+        $this->movedFrom = $client->movedFrom();
     }
 
     /** Whether the card has a box for calling the API, which is for the plugin's developer. */
@@ -104,7 +104,7 @@ final class Card
 
     private function showMove(): void
     {
-        $movedFrom = $this->client->movedFrom();
+        $movedFrom = $this->movedFrom;
         if ($movedFrom === null) {
             return;
         }
@@ -152,7 +152,7 @@ final class Card
         }
         $class = $isWell || $needsSupport ? 'button' : self::PRIMARY;
         $this->forms->button('connect', __('Reconnect', 'acme-connect'), $class);
-        if ($this->client->movedFrom() !== null) {
+        if ($this->movedFrom !== null) {
             $this->forms->button('move', __('This is the same site', 'acme-connect'));
         }
         $this->forms->button('disconnect', __('Disconnect', 'acme-connect'), 'button-link button-link-delete');

@@ -5,6 +5,7 @@ declare(strict_types=1);
 namespace Acme\Vestibule\Admin;
 
 use Acme\Vestibule\Client;
+use Acme\Vestibule\Connection;
 use Acme\Vestibule\Settings;
 use Acme\Vestibule\Site;
 
@@ -102,10 +103,7 @@ final class Facts
         /** @var array<string, mixed> $extra */
         $extra = $this->details['extra'] ?? [];
         // Its signature is not checked, because it came from the proxy and is only shown.
-        $payload = explode('.', is_string($extra['id_token'] ?? null) ? $extra['id_token'] : '')[1] ?? '';
-        /** @var array<string, mixed>|scalar|null $claims */
-        $claims = json_decode((string) base64_decode(strtr($payload, '-_', '+/'), true), true);
-        $fields = $extra + (is_array($claims) ? $claims : []);
+        $fields = $extra + Connection::claimsOf(is_string($extra['id_token'] ?? null) ? $extra['id_token'] : '');
         $names = [$this->details['account'] ?? null];
         foreach (self::ACCOUNT_FIELDS as $path) {
             $names[] = self::at($fields, ...explode('.', $path));
