@@ -42,9 +42,9 @@ settings! {
         body_bytes: usize = count(64 << 10, 1024..=16 << 20);
         /// The size of a request's body at `/api`.
         api_body_bytes: u64 = number(1 << 30, 0..=1 << 40);
-        /// The time to send a request's head, from its first byte. On a new connection it runs from the start.
+        /// The time to send a request's head, from its first byte.
         header_timeout: Duration = seconds(10, HOUR);
-        /// How long a connection stays open between requests, and never less than `header_timeout`. Keep it above
+        /// How long a connection stays open with no request, and never less than `header_timeout`. Keep it above
         /// your load balancer's idle time. The default is above Google's 600.
         idle_timeout: Duration = seconds(620, DAY);
         /// The time to send a body. At `/api` it is the longest pause in one.

@@ -42,6 +42,7 @@ const STOP_GRACE: Duration = Duration::from_millis(250);
 #[derive(Default)]
 struct Requests {
     begun: AtomicU64,
+    /// When the latest one began.
     latest: Mutex<Option<Instant>>,
     body_is_unread: AtomicBool,
     is_http_1_0: AtomicBool,
@@ -107,9 +108,10 @@ pub async fn serve<Answer: Future<Output = Response<Stream>>>(
 
 /// Completes when the proxy is at its connection limit, and this connection has begun no request for `header_timeout`.
 async fn until_evicted(requests: &Requests, crowded: &Notify, limits: &Limits) {
+    let opened = Instant::now();
     loop {
         crowded.notified().await;
-        if requests.latest.lock().is_some_and(|began| began.elapsed() >= limits.header_timeout) {
+        if requests.latest.lock().unwrap_or(opened).elapsed() >= limits.header_timeout {
             return;
         }
     }
@@ -186,20 +188,22 @@ impl Body for WatchedBody {
     }
 }
 
-/// A reader that fails if a request's head is not complete within `timeout` of its first byte. For the first request,
-/// the time runs from when the connection opened.
+/// A reader that fails if a request's head is not complete within `timeout` of its first byte.
+///
+/// A connection that has sent nothing yet is idle like any other. Front ends keep such spare ones in their pools, and a
+/// POST that met our close would not be sent again.
 struct HeadTimeout<'a, R> {
     reader: R,
     requests: &'a Requests,
     timeout: Duration,
     /// How many requests had begun when the latest head did, and when it is due.
-    head: (u64, Instant),
+    head: Option<(u64, Instant)>,
     timer: Option<Pin<Box<Sleep>>>,
 }
 
 impl<'a, R> HeadTimeout<'a, R> {
     fn new(reader: R, requests: &'a Requests, timeout: Duration) -> Self {
-        Self { reader, requests, timeout, head: (0, Instant::now() + timeout), timer: None }
+        Self { reader, requests, timeout, head: None, timer: None }
     }
 }
 
@@ -207,17 +211,17 @@ impl<R: AsyncRead + Unpin> AsyncRead for HeadTimeout<'_, R> {
     fn poll_read(self: Pin<&mut Self>, context: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let begun = this.requests.begun.load(Relaxed);
-        let is_in_a_head = this.head.0 == begun;
-        match Pin::new(&mut this.reader).poll_read(context, buffer) {
-            Poll::Pending if is_in_a_head => {
-                ready!(this.timer.get_or_insert_with(|| Box::pin(sleep_until(this.head.1))).as_mut().poll(context));
+        let due = this.head.filter(|(begun_before, _)| *begun_before == begun).map(|(_, due)| due);
+        match (Pin::new(&mut this.reader).poll_read(context, buffer), due) {
+            (Poll::Pending, Some(due)) => {
+                ready!(this.timer.get_or_insert_with(|| Box::pin(sleep_until(due))).as_mut().poll(context));
                 Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
             }
-            Poll::Ready(read) if !is_in_a_head && !this.requests.body_is_unread.load(Relaxed) => {
-                (this.head, this.timer) = ((begun, Instant::now() + this.timeout), None);
+            (Poll::Ready(read), None) if !this.requests.body_is_unread.load(Relaxed) => {
+                (this.head, this.timer) = (Some((begun, Instant::now() + this.timeout)), None);
                 Poll::Ready(read)
             }
-            other => other,
+            (other, _) => other,
         }
     }
 }

@@ -19,7 +19,7 @@ use hyper::{Request, StatusCode};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tokio_util::task::TaskTracker;
 
 use crate::http::telemetry::metrics;
@@ -115,7 +115,7 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 tracing::error!(%error, "cannot accept a connection");
-                tokio::time::sleep(ACCEPT_BACKOFF).await;
+                sleep(ACCEPT_BACKOFF).await;
             }
         }
     }
@@ -155,10 +155,10 @@ async fn refuse(gateway: &Gateway, mut stream: TcpStream) -> io::Result<()> {
     Ok(())
 }
 
+/// Closes each connection after one reply or `header_timeout`, so that idle scrapers cannot hold the few that are allowed.
 async fn serve_metrics(gateway: &'static Gateway, listener: TcpListener) {
     let permits = Arc::new(Semaphore::new(METRICS_CONNECTIONS));
     let answer = move |request: Request<_>| async move {
-        // Close each connection, so that idle scrapers cannot hold the few that are allowed.
         let response = poem::Response::builder().header("connection", "close");
         match gateway.metrics.as_ref().filter(|_| request.uri().path() == "/metrics") {
             Some(metrics) => response
@@ -171,8 +171,8 @@ async fn serve_metrics(gateway: &'static Gateway, listener: TcpListener) {
     while let Ok(permit) = permits.clone().acquire_owned().await {
         let (stream, _) = accept(&listener).await;
         tokio::spawn(async move {
-            connection::serve(stream, &gateway.proxy.config.limits, std::future::pending(), &gateway.crowded, answer)
-                .await;
+            let limits = &gateway.proxy.config.limits;
+            connection::serve(stream, limits, sleep(limits.header_timeout), &gateway.crowded, answer).await;
             drop(permit);
         });
     }

@@ -66,22 +66,24 @@ async fn a_refusal_leaves_the_connection_open_only_if_the_whole_body_has_arrived
     }
 }
 
+/// A front end's pool also holds connections that it has opened and not yet used.
 #[tokio::test]
 async fn an_idle_connection_outlasts_header_timeout_and_a_slow_head_does_not() {
     let (_, proxy) = start("limits.header_timeout = 1", "").await;
     let mut stream = TcpStream::connect(&proxy.address).await.unwrap();
-    exchange(&mut stream, HEALTH).await;
-    outlive_one_second().await;
-    assert!(exchange(&mut stream, HEALTH).await.starts_with("HTTP/1.1 200"));
+    for _ in 0..2 {
+        outlive_one_second().await;
+        assert!(exchange(&mut stream, HEALTH).await.starts_with("HTTP/1.1 200"));
+    }
     stream.write_all(b"GET /health HTTP/1.1\r\nx-slow: ").await.unwrap();
     eventually("the connection is closed", async || stream.write_all(b"a").await.is_err()).await;
-    assert_eq!(raw_request(&proxy.address, b"").await, "", "a connection that never speaks is closed");
 }
 
 #[tokio::test]
 async fn idle_timeout_closes_a_connection_but_never_before_header_timeout() {
     let (_, brief) = start("limits.idle_timeout = 1\nlimits.header_timeout = 1", "").await;
     assert!(raw_request(&brief.address, HEALTH).await.starts_with("HTTP/1.1 200"));
+    assert_eq!(raw_request(&brief.address, b"").await, "", "a connection that never speaks is closed");
 
     let (_, patient) = start("limits.idle_timeout = 1\nlimits.header_timeout = 620", "").await;
     let mut stream = TcpStream::connect(&patient.address).await.unwrap();
@@ -92,10 +94,22 @@ async fn idle_timeout_closes_a_connection_but_never_before_header_timeout() {
 
 #[tokio::test]
 async fn an_idle_connection_gives_way_at_the_limit() {
-    let (_, proxy) = start("limits.connections = 1\nlimits.header_timeout = 1", "").await;
-    let mut idle = TcpStream::connect(&proxy.address).await.unwrap();
-    exchange(&mut idle, HEALTH).await;
-    outlive_one_second().await;
-    assert_eq!(get(&format!("{}/health", proxy.url)).await.status, 200);
-    assert!(idle.read_u8().await.is_err());
+    for was_used in [true, false] {
+        let (_, proxy) = start("limits.connections = 1\nlimits.header_timeout = 1", "").await;
+        let mut idle = TcpStream::connect(&proxy.address).await.unwrap();
+        if was_used {
+            exchange(&mut idle, HEALTH).await;
+        }
+        outlive_one_second().await;
+        assert_eq!(get(&format!("{}/health", proxy.url)).await.status, 200);
+        assert!(idle.read_u8().await.is_err());
+    }
+}
+
+#[tokio::test]
+async fn idle_connections_do_not_hold_the_metrics_listener() {
+    let (_, proxy) = start("limits.header_timeout = 1\nmetrics_listen = \"127.0.0.1:0\"", "").await;
+    let address = proxy.metrics_address();
+    let _idle = futures_util::future::try_join_all((0..16).map(|_| TcpStream::connect(&address))).await.unwrap();
+    assert!(proxy.metrics().await.contains("vestibule_build_info"));
 }

@@ -172,11 +172,14 @@ impl Proxy {
         find().unwrap()
     }
 
-    pub async fn metrics(&self) -> String {
+    pub fn metrics_address(&self) -> String {
         let log = self.log();
-        let address =
-            log.split_once("metrics_address").unwrap().1.split(['"', ' ', '=']).find(|word| word.contains('.'));
-        super::get(&format!("http://{}/metrics", address.unwrap())).await.body
+        let mut words = log.split_once("metrics_address").unwrap().1.split(['"', ' ', '=']);
+        words.find(|word| word.contains('.')).unwrap().to_owned()
+    }
+
+    pub async fn metrics(&self) -> String {
+        super::get(&format!("http://{}/metrics", self.metrics_address())).await.body
     }
 
     pub fn terminate(&self) {
