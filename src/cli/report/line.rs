@@ -9,7 +9,7 @@ use time::{OffsetDateTime, UtcOffset};
 
 type Text<'a> = Option<Cow<'a, str>>;
 
-/// A moment in UTC. It is shown to the minute, and serialised in full.
+/// A moment in UTC. It is shown to the minute, and serialised as the log writes it, so that a search finds its line.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(OffsetDateTime);
 
@@ -29,7 +29,8 @@ impl fmt::Display for Time {
 
 impl Serialize for Time {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.0.format(&Rfc3339).ok().serialize(serializer)
+        let (hour, minute, second, millisecond) = self.0.to_hms_milli();
+        serializer.collect_str(&format_args!("{}T{hour:02}:{minute:02}:{second:02}.{millisecond:03}Z", self.0.date()))
     }
 }
 
