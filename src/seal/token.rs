@@ -97,14 +97,18 @@ impl KeyRing {
 
 /// Tells our tokens, even damaged ones, from a provider's. Ours are never sent on as if they were raw.
 pub fn is_shaped_like_ours(token: &str) -> bool {
-    let header_bytes = ENCRYPTED_HEADER.len() + KeyId::LENGTH + HEADER_END.len();
-    key_id(token, ENCRYPTED_HEADER).is_some()
+    token.get(header_length(ENCRYPTED_HEADER)..).is_some_and(|rest| rest.starts_with(".."))
+        || key_id(token, ENCRYPTED_HEADER).is_some()
         || key_id(token, SIGNED_HEADER).is_some()
-        || token.find("..") == base64::encoded_len(header_bytes, false)
+}
+
+/// The length in base64url of the header that starts so.
+fn header_length(header_start: &[u8]) -> usize {
+    ((header_start.len() + KeyId::LENGTH + HEADER_END.len()) * 4).div_ceil(3)
 }
 
 fn key_id(token: &str, header_start: &[u8]) -> Option<KeyId> {
-    let (encoded, _) = token.split_once('.')?;
+    let (encoded, _) = token.split_at_checked(header_length(header_start)).filter(|(_, rest)| rest.starts_with('.'))?;
     let mut buffer = [0; 64];
     let length = URL_SAFE_NO_PAD.decode_slice(encoded, &mut buffer).ok()?;
     let rest = buffer[..length].strip_prefix(header_start)?;
@@ -114,6 +118,7 @@ fn key_id(token: &str, header_start: &[u8]) -> Option<KeyId> {
 /// Whether a JWE's IV and tag have the right lengths. josekit's own cipher accepts a truncated tag, and panics on an
 /// empty IV.
 fn has_sound_segments(token: &str) -> bool {
-    let lengths: Vec<usize> = token.splitn(6, '.').map(str::len).collect();
-    matches!(lengths[..], [_, 0, IV_LENGTH, _, TAG_LENGTH])
+    let header = header_length(ENCRYPTED_HEADER);
+    let dots = [header, header + 1, header + 2 + IV_LENGTH, token.len().saturating_sub(TAG_LENGTH + 1)];
+    memchr::memchr_iter(b'.', token.as_bytes()).eq(dots)
 }
