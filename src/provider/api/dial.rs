@@ -19,6 +19,7 @@ use tower_service::Service;
 
 use super::early_reply::ReadAfterClose;
 use super::pool::Connection;
+use super::tcp::TcpConnector;
 use crate::provider::failure::unreachable;
 use crate::provider::transport::Transport;
 use crate::rules::Refusal;
@@ -39,7 +40,7 @@ pub struct Upstream<'a> {
 
 pub struct Dialer {
     pub user_agent: HeaderValue,
-    tcp: HttpConnector,
+    tcp: TcpConnector,
     tls: Arc<ClientConfig>,
     proxy: Matcher,
     connect_timeout: Duration,
@@ -61,7 +62,7 @@ impl Dialer {
         let proxy = Matcher::builder().https(proxy).no(&config.no_proxy).build();
         Some(Self {
             user_agent,
-            tcp,
+            tcp: TcpConnector(tcp),
             tls: Arc::new(tls),
             proxy,
             connect_timeout,

@@ -11,6 +11,7 @@ mod links;
 mod mask;
 mod pool;
 mod request;
+mod tcp;
 mod upload;
 
 pub use forward::{ApiCall, ApiProxy};
