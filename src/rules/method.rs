@@ -40,9 +40,7 @@ impl MethodOverride {
 
 /// Whether some server might take this header, in lower case, for a method override. Many read `_` as `-`.
 pub(super) fn is_override_header(name: &str) -> bool {
-    // Every header of every call comes here, and few have an `m`.
-    name.as_bytes().contains(&b'm')
-        && name.contains("method")
+    name.contains("method")
         && ["http-method", "method-override"].iter().any(|part| name.replace('_', "-").contains(part))
 }
 
