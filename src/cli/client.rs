@@ -1,6 +1,5 @@
 //! The HTTP client with which a command looks at a server: an issuer, or the proxy itself.
 
-use std::error::Error;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -8,7 +7,7 @@ use http_body_util::{BodyExt, Limited};
 use reqwest::{Client, NoProxy, Proxy, Response};
 use rustls::RootCertStore;
 
-use crate::net::{strict_client, tls_settings};
+use crate::net::{root_cause, strict_client, tls_settings};
 
 pub const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_BODY_BYTES: usize = 256 << 10;
@@ -34,8 +33,7 @@ pub async fn body_of(response: Response) -> Bytes {
 
 /// Why a request got no answer, such as "connection refused" or "invalid peer certificate: UnknownIssuer".
 pub fn cause_of(error: &reqwest::Error) -> String {
-    let causes = std::iter::successors(Some(error as &dyn Error), |error| (*error).source());
-    causes.last().map(|cause| printable(&cause.to_string())).unwrap_or_default()
+    printable(&root_cause(error).to_string())
 }
 
 /// Makes a server's text safe and short enough for a terminal.

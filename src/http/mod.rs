@@ -13,4 +13,4 @@ pub use routes::openapi_document;
 pub use server::{BACKLOG, Listeners, serve};
 pub use telemetry::log::start_logging;
 pub use telemetry::log_queue::flush_log;
-pub use wire::errors::WireError;
+pub use wire::errors::{ERROR_HEADER, WireError};

@@ -1,5 +1,6 @@
 //! Small pieces of network I/O that know nothing of OAuth.
 
+mod cause;
 mod pieces;
 mod timeout;
 mod tls;
@@ -7,6 +8,7 @@ mod tls;
 use std::io;
 
 use bytes::Bytes;
+pub use cause::root_cause;
 use http_body_util::combinators::BoxBody;
 pub use pieces::in_pieces;
 pub use timeout::timeout_with_grace;

@@ -14,7 +14,7 @@ use crate::cli::CommandResult;
 use crate::cli::client::{body_of, client};
 use crate::cli::serve::block_on;
 use crate::config::App;
-use crate::http::ReplicaView;
+use crate::http::{ERROR_HEADER, ReplicaView};
 use crate::service::Proxy;
 use crate::{flow, seal};
 
@@ -99,7 +99,7 @@ impl Checker {
         let token = self.token(LiveCheck { expires_at, authorization: authorization.clone(), location_bytes });
         let request = self.client.post(self.url("/check")).header(AUTHORIZATION, authorization).body(token);
         let reply = request.send().await.map_err(|error| findings::no_answer(&error))?;
-        let (status, is_ours) = (reply.status(), reply.headers().contains_key("vestibule-error"));
+        let (status, is_ours) = (reply.status(), reply.headers().contains_key(ERROR_HEADER));
         let body = body_of(reply).await;
         match serde_json::from_slice(&body) {
             Ok(view) => Ok(Some(view)),
