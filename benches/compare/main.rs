@@ -31,8 +31,8 @@ async fn main() {
         }
     });
     let lab = Lab::new(options).expect("the mock provider starts");
-    let Options { proxy_binary, profile, scenarios, .. } = &lab.options;
-    println!("Measuring {}. Rounds under load: {} of {:?}.", proxy_binary.display(), profile.rounds, profile.round);
+    let Options { proxy_binary, scenarios, .. } = &lab.options;
+    println!("Measuring {}.", proxy_binary.display());
     println!("A figure is the median, and in brackets the lower and upper quartiles.");
     for scenario in scenarios {
         scenario.run(&lab).await;

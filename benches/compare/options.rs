@@ -7,11 +7,28 @@ use strum::{IntoEnumIterator, VariantNames};
 
 use crate::scenarios::Scenario;
 
+/// How contenders under load take turns.
+#[derive(Clone, Copy)]
+pub struct Schedule {
+    pub rounds: usize,
+    /// How many turns each contender has in a round.
+    pub turns: u32,
+    /// Short enough that the proxy's token connections, which it keeps for under a second, outlast the others' turns.
+    pub turn: Duration,
+}
+
+impl Schedule {
+    /// The time that each contender is given in a round.
+    pub fn round(self) -> Duration {
+        self.turn * self.turns
+    }
+}
+
 pub struct Profile {
     pub starts: usize,
-    pub rounds: usize,
-    /// What each contender is given in a round.
-    pub round: Duration,
+    pub against_peers: Schedule,
+    /// Two releases differ by little, which takes shorter turns and more rounds to see.
+    pub against_last_release: Schedule,
     pub warm_up: Duration,
     /// Node needs longer to compile its hot paths.
     pub node_warm_up: Duration,
@@ -20,9 +37,9 @@ pub struct Profile {
 }
 
 const FULL: Profile = Profile {
-    starts: 21,
-    rounds: 5,
-    round: Duration::from_millis(2100),
+    starts: 101,
+    against_peers: Schedule { rounds: 5, turns: 14, turn: Duration::from_millis(150) },
+    against_last_release: Schedule { rounds: 21, turns: 25, turn: Duration::from_millis(25) },
     warm_up: Duration::from_millis(500),
     node_warm_up: Duration::from_secs(5),
     idle: Duration::from_secs(30),
@@ -31,8 +48,8 @@ const FULL: Profile = Profile {
 
 const QUICK: Profile = Profile {
     starts: 5,
-    rounds: 1,
-    round: Duration::from_millis(600),
+    against_peers: Schedule { rounds: 1, turns: 4, turn: Duration::from_millis(150) },
+    against_last_release: Schedule { rounds: 5, ..FULL.against_last_release },
     warm_up: Duration::from_millis(300),
     node_warm_up: Duration::from_secs(1),
     idle: Duration::from_secs(6),

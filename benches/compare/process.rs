@@ -64,10 +64,12 @@ impl Process {
 
     /// User and system time, of all its threads.
     pub fn cpu_seconds(&self) -> f64 {
-        let stat = self.proc("stat");
-        let ticks =
-            stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
-        ticks.sum::<f64>() / rustix::param::clock_ticks_per_second() as f64
+        // The process's own total is in ticks of 10 ms, which is too coarse for a short turn.
+        let nanoseconds = |thread: fs::DirEntry| {
+            fs::read_to_string(thread.path().join("schedstat")).ok()?.split(' ').next()?.parse::<f64>().ok()
+        };
+        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id())).unwrap();
+        threads.flatten().filter_map(nanoseconds).sum::<f64>() / 1e9
     }
 
     pub fn peak_megabytes(&self) -> f64 {

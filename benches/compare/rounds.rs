@@ -1,16 +1,14 @@
 //! Contenders under load. A shared machine's speed drifts from second to second, so they take many short turns, and
 //! are compared round by round. Each round has fresh processes.
 
-use std::time::Duration;
-
 use futures_util::{StreamExt, stream};
+use rand::seq::SliceRandom;
 
+use crate::options::Schedule;
 use crate::report::{Spread, ratio, table};
 use crate::servers::{Kind, Lab, Link};
 use crate::work::{Load, MOST, Measured, Work};
 
-/// Short enough that the proxy's token connections, which it keeps for under a second, outlast the others' turns.
-const TURN: Duration = Duration::from_millis(150);
 /// A warm-up is cut up too, so that no server sits idle for long enough to close its connections.
 const WARM_UP_TURNS: u32 = 10;
 
@@ -49,7 +47,7 @@ impl Figures {
     }
 }
 
-async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<Measured> {
+async fn one_round(lab: &Lab, schedule: Schedule, link: Link, contenders: &[Contender<'_>]) -> Vec<Measured> {
     let profile = &lab.options.profile;
     let servers: Vec<_> = stream::iter(contenders).then(|(_, kind, _)| lab.start(*kind, link)).collect().await;
     let mut loads = Vec::new();
@@ -63,9 +61,12 @@ async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<M
             load.drive(MOST, *warm_up / WARM_UP_TURNS).await;
         }
     }
-    for _ in 0..profile.round.as_millis() / TURN.as_millis() {
-        for (load, _, total) in &mut loads {
-            total.add(load.drive(MOST, TURN).await);
+    let mut order: Vec<_> = loads.iter_mut().collect();
+    for _ in 0..schedule.turns {
+        // A turn pays for the caches and the unwritten log that the one before has left.
+        order.shuffle(&mut rand::rng());
+        for (load, _, total) in &mut order {
+            total.add(load.drive(MOST, schedule.turn).await);
         }
     }
     loads.into_iter().map(|(.., total)| total).collect()
@@ -73,9 +74,19 @@ async fn one_round(lab: &Lab, link: Link, contenders: &[Contender<'_>]) -> Vec<M
 
 /// Prints a table, and returns its rows.
 pub async fn compare(lab: &Lab, title: &str, link: Link, contenders: &[Contender<'_>]) -> Vec<Figures> {
+    compare_on(lab, lab.options.profile.against_peers, title, link, contenders).await
+}
+
+pub async fn compare_on(
+    lab: &Lab,
+    schedule: Schedule,
+    title: &str,
+    link: Link,
+    contenders: &[Contender<'_>],
+) -> Vec<Figures> {
     let mut rows: Vec<_> = contenders.iter().map(|(name, ..)| Figures { name, rounds: Vec::new() }).collect();
-    for _ in 0..lab.options.profile.rounds {
-        for (row, measured) in rows.iter_mut().zip(one_round(lab, link, contenders).await) {
+    for _ in 0..schedule.rounds {
+        for (row, measured) in rows.iter_mut().zip(one_round(lab, schedule, link, contenders).await) {
             row.rounds.push(measured);
         }
     }

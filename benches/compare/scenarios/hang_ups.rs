@@ -35,7 +35,7 @@ pub async fn run(lab: &Lab) {
     let setup = Setup { default_limits: true, every_route: true, ..PROXY_CUSTODY };
     for (what, routes) in [("revoking", &ALL[..1]), ("refreshing", &ALL[1..2]), ("on every route", ALL)] {
         let server = lab.start(Kind::Vestibule(setup), Link::Plain).await;
-        let (end, hang_ups) = (Instant::now() + 4 * lab.options.profile.round, Cell::new(0));
+        let (end, hang_ups) = (Instant::now() + 4 * lab.options.profile.against_peers.round(), Cell::new(0));
         join_all((0..CONNECTIONS).map(|_| flood(&server, routes, end, &hang_ups))).await;
         println!("| {} callers {what}, who hung up | {:.1} |", hang_ups.get(), server.process.peak_megabytes());
     }

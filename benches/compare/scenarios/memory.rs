@@ -35,7 +35,7 @@ async fn many_connections(lab: &Lab) {
         let server = lab.start(VESTIBULE, Link::Plain).await;
         let headers = api_headers(&mut server.connect().await).await;
         let mut load = Load::new(lab, &server, Work::SmallApiCall("/api/small", &headers), connections).await;
-        let peak = load.drive(MOST, lab.options.profile.round).await.peak_megabytes;
+        let peak = load.drive(MOST, lab.options.profile.against_peers.round()).await.peak_megabytes;
         println!("| `/api` on {connections} connections | {peak:.1} |");
     }
 }

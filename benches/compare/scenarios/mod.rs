@@ -2,6 +2,7 @@
 
 mod hang_ups;
 mod idle;
+mod last_release;
 mod memory;
 mod neighbours;
 mod start;
@@ -22,6 +23,7 @@ pub enum Scenario {
     Api,
     ApiTls,
     Transfer,
+    LastRelease,
     Neighbours,
     Idle,
     Memory,
@@ -39,6 +41,7 @@ impl Scenario {
             Self::Api => under_load::api(lab, "`/api`, 1 KB replies, plain HTTP", Link::Plain).await,
             Self::ApiTls => under_load::api(lab, "`/api`, 1 KB replies, TLS", Link::Tls).await,
             Self::Transfer => under_load::transfer(lab).await,
+            Self::LastRelease => last_release::run(lab).await,
             Self::Neighbours => neighbours::run(lab).await,
             Self::Idle => idle::run(lab).await,
             Self::Memory => memory::run(lab).await,

@@ -100,7 +100,8 @@ impl Waits {
 /// The two do not take turns, because the greedy would save up their allowance meanwhile.
 async fn one_round(lab: &Lab) -> [Waits; 2] {
     let server = lab.start(Kind::Vestibule(Setup { default_limits: true, ..PROXY_CUSTODY }), Link::Tls).await;
-    let (mut honest, time, requests) = (Honest::new(&server).await, lab.options.profile.round, Cell::new(0));
+    let (mut honest, time, requests) =
+        (Honest::new(&server).await, lab.options.profile.against_peers.round(), Cell::new(0));
     let mut greedy = join_all((0..GREEDY_CLIENTS).map(|_| Greedy::new(&server))).await;
     let alone = Waits::of(&mut honest, time, &requests).await;
     let end = Instant::now() + FIRST_BURST + time;
@@ -114,7 +115,7 @@ async fn one_round(lab: &Lab) -> [Waits; 2] {
 
 pub async fn run(lab: &Lab) {
     let (mut rounds, _awake) = (Vec::new(), keep_awake(SERVER_CORE));
-    for _ in 0..lab.options.profile.rounds {
+    for _ in 0..lab.options.profile.against_peers.rounds {
         rounds.push(one_round(lab).await);
     }
     table(&["An honest site at `/api`, TLS", "Median, µs", "99th percentile, µs", "The others' requests a second"]);

@@ -2,13 +2,13 @@
 
 use crate::provider::{LARGE, SMALL};
 use crate::rounds::compare;
-use crate::servers::{Kind, LAST_RELEASE, Lab, Link, PROXY_CUSTODY, SITE_CUSTODY, Setup, VESTIBULE, last_release};
+use crate::servers::{Kind, Lab, Link, PROXY_CUSTODY, SITE_CUSTODY, Setup, VESTIBULE};
 use crate::sites::{Site, api_headers};
 use crate::wire::{get_request, post_request};
 use crate::work::{Measured, Work};
 
 /// A trusted install is redirected at once, and any other gets the confirmation page.
-fn trusted_site(lab: &Lab, setup: Setup) -> Site {
+pub fn trusted_site(lab: &Lab, setup: Setup) -> Site {
     Site::new(&lab.issue_install(setup, &["--trusted"]))
 }
 
@@ -32,11 +32,10 @@ pub async fn connection_over_tls(lab: &Lab) {
     let site = trusted_site(lab, SITE_CUSTODY);
     let contenders = [
         ("Vestibule", Kind::Vestibule(SITE_CUSTODY), Work::Connection(&site)),
-        (LAST_RELEASE, last_release(SITE_CUSTODY), Work::Connection(&site)),
         ("grant on Node alone", Kind::Grant { express: false }, Work::GrantConnection),
     ];
     let rows = compare(lab, "One whole connection, TLS", Link::Tls, &contenders).await;
-    rows[1..].iter().for_each(|peer| rows[0].print_against(peer));
+    rows[0].print_against(&rows[1]);
 }
 
 pub async fn redirect(lab: &Lab) {
@@ -58,17 +57,15 @@ pub async fn refresh(lab: &Lab) {
         ("Vestibule", Kind::Vestibule(SITE_CUSTODY), Work::Refresh),
         ("Vestibule with Redis", Kind::Vestibule(Setup { redis: true, ..SITE_CUSTODY }), Work::Refresh),
         ("the Node relay", Kind::RefreshRelay, Work::RelayRefresh),
-        (LAST_RELEASE, last_release(SITE_CUSTODY), Work::Refresh),
     ];
     let rows = compare(lab, "`/refresh`, TLS", Link::Tls, &contenders).await;
     let (alone, shared, relay) = (&rows[0], &rows[1], &rows[2]);
-    alone.print_against(&rows[3]);
     alone.print_against(relay);
     shared.print_against(relay);
     shared.print_ratio("CPU, with Redis's own,", Measured::cpu_microseconds_with_redis, relay);
 }
 
-async fn headers_for_the_api(lab: &Lab, link: Link) -> String {
+pub async fn headers_for_the_api(lab: &Lab, link: Link) -> String {
     let server = lab.start(VESTIBULE, link).await;
     api_headers(&mut server.connect().await).await
 }
@@ -80,18 +77,15 @@ pub async fn api(lab: &Lab, title: &str, link: Link) {
     let contenders = [
         ("Vestibule, `/api`", VESTIBULE, call),
         ("Vestibule, `/via`", VESTIBULE, via),
-        (LAST_RELEASE, last_release(PROXY_CUSTODY), call),
         ("nginx", Kind::Nginx, call),
         ("Vestibule, `/api`, POST", VESTIBULE, Work::Call(&posts[0], SMALL)),
         ("Vestibule, `/via`, POST", VESTIBULE, Work::Call(&posts[1], SMALL)),
         ("nginx, POST", Kind::Nginx, Work::Call(&posts[0], SMALL)),
-        ("the last release, `/via`", last_release(PROXY_CUSTODY), via),
     ];
     let rows = compare(lab, title, link, &contenders).await;
-    rows[0].print_against(&rows[2]);
-    rows[1].print_against(&rows[7]);
-    rows[..3].iter().for_each(|ours| ours.print_against(&rows[3]));
-    rows[4..6].iter().for_each(|ours| ours.print_against(&rows[6]));
+    for three in rows.chunks(3) {
+        three[..2].iter().for_each(|ours| ours.print_against(&three[2]));
+    }
 }
 
 pub async fn transfer(lab: &Lab) {
