@@ -5,6 +5,8 @@ import { certificate, eventually, freePort, REPO, scratch, start, write } from '
 export const BUILT = path.resolve(REPO, process.env.CARGO_TARGET_DIR ?? 'target', 'debug');
 export const BINARY = path.join(BUILT, 'vestibule');
 export const KEY = 'first-key-0123456789abcdefghijklmnopqrstuvwxyz';
+// Longer than any test. One that waits for PHP or a command does not see a server close an idle connection, and uses it again.
+const KEEP_ALIVE_SECONDS = 3600;
 
 export async function startDoorkeeper(publicUrl, threads = 8) {
   const port = await freePort();
@@ -17,7 +19,8 @@ export async function startDoorkeeper(publicUrl, threads = 8) {
     REDIRECT_URI: `${publicUrl}/callback`,
   };
   const rackup = path.join(REPO, 'tests/interop/doorkeeper/config.ru');
-  await start('/usr/bin/puma', ['-b', `tcp://127.0.0.1:${port}`, '-t', `1:${threads}`, rackup], { port, env });
+  const timeouts = write('puma.rb', `persistent_timeout ${KEEP_ALIVE_SECONDS}\nfirst_data_timeout ${KEEP_ALIVE_SECONDS}`);
+  await start('/usr/bin/puma', ['-C', timeouts, '-b', `tcp://127.0.0.1:${port}`, '-t', `1:${threads}`, rackup], { port, env });
   const url = `http://127.0.0.1:${port}`;
   const control = async (changes = {}) => {
     const request = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(changes) };
@@ -103,6 +106,7 @@ export async function startNginx(host, port, replicaPorts, { roundRobin = false,
 
 export async function runNginx(port, servers) {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${scratch}/${kind};`);
-  const config = `daemon off; pid ${scratch}/nginx-${port}.pid; events {} http { access_log off; ${temporary.join(' ')} ${servers} }`;
+  const config = `daemon off; pid ${scratch}/nginx-${port}.pid; events {} http { access_log off; ${temporary.join(' ')}
+    keepalive_timeout ${KEEP_ALIVE_SECONDS}; ${servers} }`;
   return start('/usr/sbin/nginx', ['-e', 'stderr', '-c', write(`nginx-${port}.conf`, config)], { port });
 }
