@@ -38,8 +38,12 @@ export async function prepareWordPress() {
   cpSync(path.join(REPO, 'wordpress/client'), path.join(plugins, 'acme-connect/vestibule'), { recursive: true });
 }
 
+const flags = (...settings) => ['log_errors=1', 'sendmail_path=/bin/true', 'opcache.enable_cli=1', ...settings].flatMap((setting) => ['-d', setting]);
 // Tests replace a plugin's files, and PHP must not go on with some of the old ones.
-const FLAGS = ['log_errors=1', 'sendmail_path=/bin/true', 'opcache.enable_cli=1', 'opcache.revalidate_freq=0'].flatMap((flag) => ['-d', flag]);
+const SERVER_FLAGS = flags('opcache.revalidate_freq=0');
+// Compiling WordPress is most of a command's work, so that is kept on disk. Its own files never change, and wp-content is left out.
+const COMMAND_FLAGS = flags(`opcache.file_cache=${scratch}`, 'opcache.file_cache_only=1', 'opcache.validate_timestamps=0', 'opcache.file_update_protection=0',
+  `opcache.blacklist_filename=${write('opcache-blacklist', `${root}/wp-content/`)}`);
 
 /** The one copy of WordPress at `url`, on the database `name`. Only PHP's command line can reach it. */
 export function siteWithoutServer(name, url, constants) {
@@ -62,7 +66,7 @@ export function siteWithoutServer(name, url, constants) {
   };
   const configure = (changes = {}) => write(`${name}.json`, JSON.stringify({ ...base, ...constants, ...changes }));
   const env = { SITE_SETTINGS: configure() };
-  const php = (code, more = {}) => execFileSync('php', [...FLAGS, '-r', code], { cwd: root, env: { ...process.env, ...env, ...more }, stdio: 'pipe' });
+  const php = (code, more = {}) => execFileSync('php', [...COMMAND_FLAGS, '-r', code], { cwd: root, env: { ...process.env, ...env, ...more }, stdio: 'pipe' });
   return { url, env, configure, php };
 }
 
@@ -70,7 +74,7 @@ export function siteWithoutServer(name, url, constants) {
 export async function startSite(name, constants) {
   const port = await freePort();
   const site = siteWithoutServer(name, `http://${name}.localhost:${port}`, constants);
-  const { log } = await start('php', [...FLAGS, '-S', `127.0.0.1:${port}`, '-t', root], { port, env: { ...site.env, PHP_CLI_SERVER_WORKERS: '12' } });
+  const { log } = await start('php', [...SERVER_FLAGS, '-S', `127.0.0.1:${port}`, '-t', root], { port, env: { ...site.env, PHP_CLI_SERVER_WORKERS: '12' } });
   const orders = async () => (await fetch(`http://127.0.0.1:${port}/wp-admin/admin-ajax.php?action=orders`)).text();
   return { ...site, orders, log };
 }
