@@ -30,6 +30,9 @@ use crate::service::Proxy;
 
 /// How many connections the system may hold until they are accepted.
 pub const BACKLOG: u32 = 1024;
+/// How many connections are accepted before the open ones are served again. On a busy core, hundreds would otherwise
+/// be half read at once, each with its buffers.
+const ACCEPTS_AT_ONCE: usize = 8;
 const ACCEPT_BACKOFF: Duration = Duration::from_millis(50);
 /// How many connections may be waiting to read their refusal, and how long each has to begin its request.
 const REFUSALS_AT_ONCE: usize = 128;
@@ -85,10 +88,13 @@ pub async fn serve(proxy: &'static Proxy, listeners: Listeners, stop: impl Futur
         }
     };
     let mut stop = pin!(stop);
-    loop {
+    for turn in (1..=ACCEPTS_AT_ONCE).cycle() {
         tokio::select! {
             accepted = accept(&listeners.main) => admit(accepted),
             () = &mut stop => break,
+        }
+        if turn == ACCEPTS_AT_ONCE {
+            tokio::task::yield_now().await;
         }
     }
     close(listeners.main).into_iter().for_each(admit);
